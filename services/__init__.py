@@ -1,0 +1,1 @@
+"""What runs: the store, the ingest path, the inventory, the web service and the command line."""

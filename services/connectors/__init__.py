@@ -1,0 +1,1 @@
+"""Ways for plant data to reach the one ingest path."""

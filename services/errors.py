@@ -1,0 +1,5 @@
+"""The failure that a user can act on."""
+
+
+class PotlineError(Exception):
+    """Its message names the place, the cause and the remedy, and is shown without a traceback."""

@@ -1,0 +1,1 @@
+"""PostgreSQL: migrations, connections and every query."""
