@@ -1,1 +1,1 @@
-"""Published factors."""
+"""Published factors, each with its unit and citation, and the rules that choose among them."""
