@@ -23,7 +23,7 @@ def create_cluster(folder: Folder, installation: Installation, account: Account,
         inherited = (descriptor, server_lock)
         options = ("--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--data-checksums")
         builder.run([installation.program("initdb"), *options, "--no-sync"], environment, inherited)
-        single_user = [installation.program("postgres"), "--single", "-F", "-c", "exit_on_error=on", "postgres"]
+        single_user = (installation.program("postgres"), "--single", "-F", "-c", "exit_on_error=on", "postgres")
         builder.run(single_user, environment, inherited, b"CREATE DATABASE potline STRATEGY file_copy\n")
     if builder.is_borrowed:
         os.lchown(new, 0, 0)

@@ -19,8 +19,8 @@ from services.errors import PotlineError
 
 from .account import Account
 from .cluster import check_cluster, create_cluster
-from .folder import Folder, opened
-from .installation import Installation
+from .folder import SOCKET_NAME, Folder, opened
+from .installation import Installation, remove_abandoned_copies
 from .postmaster import Postmaster
 from .strays import end_strays
 
@@ -67,21 +67,30 @@ class _Dismissal:
 def _keep(folder: Folder, original: Installation, dismissal: _Dismissal) -> None:
     account = Account.for_server()
     end_strays(folder, account)
+    remove_abandoned_copies()
     if dismissal.has_come():
         return
-    with _runnable(original, account, folder) as (installation, major):
+    with _runnable(original, account) as (installation, major):
+        if not os.path.lexists(folder.cluster):
+            with _server_lock(folder) as server_lock:
+                create_cluster(folder, installation, account, server_lock)
         while not dismissal.has_come():
             started = time.monotonic()
-            with opened(folder.server_lock) as server_lock:
-                fcntl.flock(server_lock, fcntl.LOCK_EX)
-                if not os.path.lexists(folder.cluster):
-                    create_cluster(folder, installation, account, server_lock)
-                check_cluster(folder, major)
-                account.receive(folder.cluster)
+            check_cluster(folder, major)
+            account.receive(folder.cluster)
+            with _server_lock(folder) as server_lock:
                 _attend(Postmaster(folder, installation, account, server_lock), folder, dismissal)
             end_strays(folder, account)
             # A server that keeps dying is started at most twice a second.
             select.select([dismissal.descriptor], [], [], max(0, started + 0.5 - time.monotonic()))
+
+
+@contextmanager
+def _server_lock(folder: Folder) -> Iterator[int]:
+    """Closed but never unlocked, so that it lasts until every process that inherited it has ended."""
+    with opened(folder.server_lock) as descriptor:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield descriptor
 
 
 def _attend(postmaster: Postmaster, folder: Folder, dismissal: _Dismissal) -> None:
@@ -93,6 +102,8 @@ def _attend(postmaster: Postmaster, folder: Folder, dismissal: _Dismissal) -> No
                 postmaster.seal_socket()
                 folder.ready.write_text(f"{postmaster.pid}\n")
                 announced = True
+            if announced and not (folder.sockets / SOCKET_NAME).exists():
+                return
         if not announced and not dismissal.has_come():
             raise postmaster.failure()
     finally:
@@ -102,7 +113,7 @@ def _attend(postmaster: Postmaster, folder: Folder, dismissal: _Dismissal) -> No
 
 
 @contextmanager
-def _runnable(installation: Installation, account: Account, folder: Folder) -> Iterator[tuple[Installation, str]]:
+def _runnable(installation: Installation, account: Account) -> Iterator[tuple[Installation, str]]:
     """The installation, or a copy if the account cannot run it, and its major version."""
     with ExitStack() as stack:
         try:
@@ -110,8 +121,7 @@ def _runnable(installation: Installation, account: Account, folder: Folder) -> I
         except (PermissionError, PotlineError):
             if not account.is_borrowed:
                 raise
-            identity = folder.path.stat()
-            installation = stack.enter_context(installation.readable_copy(f"{identity.st_dev}-{identity.st_ino}"))
+            installation = stack.enter_context(installation.readable_copy())
             major = _major_version(installation, account)
         yield installation, major
 

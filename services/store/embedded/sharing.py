@@ -14,8 +14,9 @@ from pathlib import Path
 
 from services.errors import PotlineError
 
-from .folder import SOCKET_NAME, Folder, entered, held, is_held, opened
+from .folder import SOCKET_NAME, Folder, held, is_held, opened
 from .installation import Installation
+from .scratch import scratch_folder
 
 _SOCKET_PATH_LIMIT_BYTES = 103  # macOS; Linux allows 107
 
@@ -83,7 +84,8 @@ class _User:
             if is_held(folder.users_lock, against=fcntl.LOCK_EX) and not is_held(folder.users_lock):
                 return
             self._await_keeper_end()
-            if is_held(folder.server_lock):  # the keeper was killed; one that finds no users clears up and ends
+            if folder.ready.exists() or is_held(folder.server_lock):
+                # The keeper was killed. One that finds no users clears up and ends.
                 self._start_keeper()
                 self._await_keeper_end()
 
@@ -101,7 +103,7 @@ class _User:
                     raise PotlineError(f"The embedded database in {folder.path.parent} cannot start. {reason}")
                 self._start_keeper()
                 started = True
-            elif folder.server_pid() and self._answers():
+            elif folder.ready.exists() and self._answers():
                 return
             time.sleep(0.005)
 
@@ -109,11 +111,8 @@ class _User:
         with socket.socket(socket.AF_UNIX) as probe:
             try:
                 probe.connect(str(self._host / SOCKET_NAME))
-            except ConnectionRefusedError:
-                return False
-            except FileNotFoundError:
-                if self._folder.server_pid():
-                    raise
+            except (ConnectionRefusedError, FileNotFoundError):
+                self._host.parent.stat()  # the keeper brings back a socket, but not the folder that leads to it
                 return False
         return True
 
@@ -161,13 +160,11 @@ def _socket_folder(folder: Folder) -> Iterator[Path]:
         yield folder.sockets
         return
     usual = Path(tempfile.gettempdir())
-    place = usual if _suits_libpq(usual / "potline-12345678" / "run") else "/tmp"
-    with tempfile.TemporaryDirectory(prefix="potline-", dir=place, ignore_cleanup_errors=True) as name:
-        link = Path(name) / "run"
+    place = usual if _suits_libpq(usual / "potline-link-12345678" / "run") else Path("/tmp")
+    with scratch_folder(place, "potline-link-") as scratch:
+        link = scratch / "run"
         link.symlink_to(folder.sockets)
-        with entered(Path(name)) as descriptor:
-            fcntl.flock(descriptor, fcntl.LOCK_SH)  # systemd-tmpfiles spares a locked folder
-            yield link
+        yield link
 
 
 def _suits_libpq(sockets: Path) -> bool:
