@@ -1,6 +1,7 @@
 """The rows of a table of fuel factors, published or a site's own, and what makes them valid."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -18,7 +19,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "1", "vrai"), True) | dict.fromkeys(("", 
 
 @dataclass(frozen=True)
 class FuelFactor:
-    """One published value. An empty `use`, `region` or `technology` holds for any."""
+    """One value of a table. An empty `region` or `technology` holds for any, an empty `use` for any stationary one."""
 
     factor_set: str
     fuel: str
@@ -64,7 +65,7 @@ def _has_decimal_commas(sheet: Sheet, file: str) -> bool:
     """Semicolons go with decimal commas. Beside one mark, the other may separate thousands, so a mix is refused."""
     numbers = [(line, cells[column]) for line, cells in sheet.rows for column in ("value", "uncertainty_pct")]
     comma, point = (next(((line, cell) for line, cell in numbers if mark in cell), None) for mark in ",.")
-    if comma and point:
+    if comma and point and comma != point:
         raise TableError(
             f"{file}, line {comma[0]}: {comma[1]!r} has a comma, and {point[1]!r} on line {point[0]} has a point: "
             "use one decimal mark throughout, and none for thousands"
@@ -129,7 +130,9 @@ def _year(cells: Mapping[str, str], column: str) -> int:
 
 
 def _names(cells: Mapping[str, str], column: str) -> list[str]:
-    names = [re.sub(r"[ _]+", "-", name.strip().lower()) for name in cells[column].split("|")]
+    letters = unicodedata.normalize("NFKD", cells[column])
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    names = [re.sub(r"[ _]+", "-", name.strip().lower()) for name in unaccented.split("|")]
     if cells[column] and not all(re.fullmatch(r"\w+(-\w+)*", name) for name in names):
         raise ValueError(f"{column} is {cells[column]!r}: write words joined by hyphens, and | between several names")
     return names

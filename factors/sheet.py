@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 _DELIMITERS = ",;\t"
 _LINES_ABOVE_HEADER = 20
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SPACED_THOUSANDS = re.compile(r"[1-9]\d{0,2}( \d{3})+([.,]\d+)?", re.ASCII)
 _COMMA_MAY_MARK_THOUSANDS = re.compile(r"\+?[1-9]\d{0,2},\d{3}", re.ASCII)
 _NUMBER = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -64,6 +65,8 @@ def read_sheet(text: str, file: str, *, required: Sequence[str], optional: Seque
                 f"{file}, line {line}: {stray[0]!r} is under no column: "
                 f"put quotes around a cell that holds {delimiter!r}, or name the column"
             )
+        if garbled := [cell for cell in cells if _CONTROL.search(cell)]:
+            raise TableError(f"{file}, line {line}: {garbled[0]!r} holds a control character: remove it")
         rows.append((line, dict.fromkeys(known, "") | dict(zip(columns, cells, strict=False))))
     return Sheet(delimiter, tuple(rows))
 
