@@ -1,0 +1,1 @@
+"""The meter processor: readings to hourly quantities, and quantities to emissions."""

@@ -1,0 +1,1 @@
+"""plant.toml: a model for each table, and reading the file."""

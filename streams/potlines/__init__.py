@@ -1,0 +1,1 @@
+"""The potline processor: voltages or events to hourly activity, and activity to emissions."""
