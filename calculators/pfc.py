@@ -16,7 +16,9 @@ def slope_kg(*, slope: float, minutes_per_cell_day: float, aluminium_t: float) -
     return slope * minutes_per_cell_day * aluminium_t
 
 
-def overvoltage_kg(*, coefficient: float, overvoltage_mv: float, current_efficiency_pct: float, aluminium_t: float) -> float:
+def overvoltage_kg(
+    *, coefficient: float, overvoltage_mv: float, current_efficiency_pct: float, aluminium_t: float
+) -> float:
     """CF4 by the overvoltage (Pechiney) method, 3.4.3.3 B. The coefficient is in kg/t per mV.
 
     The guide's legend has the efficiency as a fraction, which would give a hundred times too much.

@@ -68,7 +68,9 @@ class Admission:
                 )
         if isinstance(reading, LineStatus):
             if (reading.pots_operating or 0) > len(line.pots):
-                raise Unusable(f"pots_operating = {reading.pots_operating:g}, and {line.id!r} has {len(line.pots)} pots")
+                raise Unusable(
+                    f"pots_operating = {reading.pots_operating:g}, and {line.id!r} has {len(line.pots)} pots"
+                )
         elif isinstance(reading, PotScan) and isinstance(reading.volts, list):
             if len(reading.volts) != len(line.pots):
                 raise Unusable(
@@ -93,7 +95,9 @@ class Admission:
         else:
             raise Unusable(f"{source.id!r} is a {section_of(source)}, which takes no record")
         if foreign := values_of(record).keys() - fields - {"period"}:
-            raise Unusable(f"{min(foreign)} does not apply to {source.id!r}, whose fields are {', '.join(sorted(fields))}")
+            raise Unusable(
+                f"{min(foreign)} does not apply to {source.id!r}, whose fields are {', '.join(sorted(fields))}"
+            )
         if isinstance(source, Process):
             period = Period(source, Records([record]), record.month)
             try:

@@ -34,7 +34,9 @@ class Basis:
 
     @cached_property
     def id(self) -> int:
-        factors = [(f.name, float(f.value), f.unit, f.citation, f.uncertainty_pct, f.carried_forward) for f in self.factors]
+        factors = [
+            (f.name, float(f.value), f.unit, f.citation, f.uncertainty_pct, f.carried_forward) for f in self.factors
+        ]
         text = repr((self.method, self.activity_unit, factors))
         return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True)
 

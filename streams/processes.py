@@ -140,7 +140,9 @@ def _not_negative(balance: float, inputs: dict[str, float]) -> None:
         raise CannotCompute(f"the balance is negative, so more left than entered: check {listed(inputs)}")
 
 
-def process_year(plant: Plant, process: Process, year: int, records: Records) -> tuple[list[SourceMonth], list[Emission]]:
+def process_year(
+    plant: Plant, process: Process, year: int, records: Records
+) -> tuple[list[SourceMonth], list[Emission]]:
     """A month's record gives its month. The year's gives the rest of the year, spread evenly over the other months."""
     seconds = {month: plant.calendar.month(month).seconds for month in months_of(year)}
     summaries = {month: SourceMonth(process.id, month) for month in seconds}

@@ -148,7 +148,9 @@ def fuel_rule(site: Site, meter: Meter, gas: str, year: int) -> FuelRule:
     factor, unit = used[0], meter.amount_unit
     mass, per = units.split_ratio(factor.unit)
     if (per == "hp-h") != (unit == "hp-h"):
-        raise CannotCompute(f"a factor per {per} does not fit unit = {meter.unit!r}: hp-h is an engine's work, not fuel")
+        raise CannotCompute(
+            f"a factor per {per} does not fit unit = {meter.unit!r}: hp-h is an engine's work, not fuel"
+        )
     power = (units.dimension(per) == "energy") - (units.dimension(unit) == "energy")
     default_hhv = None
     if power:

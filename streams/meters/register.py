@@ -125,7 +125,9 @@ class _Lookout:
         run, rises, settled = first, 0, None
         for index in range(first, len(points)):
             point, last = points[index], points[index - 1]
-            if self._plausible(self.good, point) and not (index > first and point.value == last.value and self._far(run)):
+            if self._plausible(self.good, point) and not (
+                index > first and point.value == last.value and self._far(run)
+            ):
                 if settled and not self._leaps_back(settled.to, index):
                     return settled._replace(examined=index)
                 return self._rise(index, self._fault(points[first]), index)

@@ -13,6 +13,7 @@ from factors import units
 from factors.gwp import UnknownGas, gwp
 from streams.calendar import EPOCH, Calendar
 from streams.fields import Model
+from streams.plant.mapping import FileMapping
 from streams.plant.meter import Meter
 from streams.plant.potline import Potline, instant
 from streams.plant.process import Process
@@ -45,6 +46,7 @@ class Plant(Model):
     stack: list[Stack] = []
     meter: list[Meter] = []
     process: list[Process] = []
+    mapping: list[FileMapping] = []
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -168,7 +170,9 @@ class Plant(Model):
         others = {name for name, source in self.sources.items() if not isinstance(source, Stack)}
         for name in stack.covers:
             if name not in others:
-                raise ValueError(f"covers names {name!r}, which is no meter, potline or process: {choices(name, others)}")
+                raise ValueError(
+                    f"covers names {name!r}, which is no meter, potline or process: {choices(name, others)}"
+                )
         covered = [self.sources[name] for name in stack.covers]
         if stack.covers_from and not all(isinstance(source, Meter) for source in covered):
             start = instant(stack.covers_from, self.calendar)

@@ -113,7 +113,9 @@ class Equations:
         """PFCs from the effects of `part`, over the cell time and metal of the whole period that it is part of."""
         if not cell_s:
             lacking = "voltages or line_status readings"
-            raise CannotCompute(f"there is metal or an anode effect, and no cell time to set it against: send {lacking}")
+            raise CannotCompute(
+                f"there is metal or an anode effect, and no cell time to set it against: send {lacking}"
+            )
         if self.line.pfc_method == "slope":
             terms = list(self._slope(part, cell_s, aluminium_t))
         else:

@@ -14,7 +14,9 @@ STATUS_STANDS = DAY
 
 def reported(reading: AnodeEffect) -> Effect:
     ended = reading.time + timedelta(seconds=reading.duration_s)
-    return Effect(reading.source, reading.time, reading.pot, ended, reading.duration_s, reading.overvoltage_vs, None, True)
+    return Effect(
+        reading.source, reading.time, reading.pot, ended, reading.duration_s, reading.overvoltage_vs, None, True
+    )
 
 
 def standing(statuses: Sequence[LineStatus]) -> Iterator[tuple[Span, float, float | None]]:

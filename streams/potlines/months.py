@@ -64,7 +64,9 @@ class LineYear:
         estimated = self.line.pfc_method == "overvoltage" and any(p.activity.unmeasured_s for p in self.parts[month])
         return estimated or any(month in amounts for amounts in self.amounts.values())
 
-    def month(self, month: date, hours: Sequence[LineActivity]) -> tuple[SourceMonth | None, list[Emission], list[Emission]]:
+    def month(
+        self, month: date, hours: Sequence[LineActivity]
+    ) -> tuple[SourceMonth | None, list[Emission], list[Emission]]:
         """The month, its emissions, and those of `hours`, which are all of its hours if `shared_among_hours`."""
         parts, notes = self.parts[month], list(self.notes[month])
         total = {name: sum(getattr(part.activity, name) for part in parts) for name in LineActivity._fields[2:]}

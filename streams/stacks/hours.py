@@ -108,5 +108,7 @@ def measured_hours(
     hours = [row for hour, own in by_hour.items() for row in _hour(stack, hour, own, now)]
     for earlier, later in zip(marks, marks[1:], strict=False):
         if later.start - earlier.end <= timedelta(days=stack.max_gap_days):
-            hours += (row for hour in calendar.hours(Span(earlier.end, later.start)) for row in _hour(stack, hour, [], now))
+            hours += (
+                row for hour in calendar.hours(Span(earlier.end, later.start)) for row in _hour(stack, hour, [], now)
+            )
     return hours
