@@ -1,0 +1,156 @@
+"""Cutting JSON text into readings without parsing it, so that a bad one cannot sink its neighbours."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from services.connectors.files.content import decoded, marked_encoding
+from streams.readings import MAX_READING_BYTES, Message
+
+MAX_NESTING = 32
+EXCERPT_BYTES = 1000
+
+_STRING = rb'"(?:[^"\\\n]++|\\.)*+(?:"|(?P<open>\\?\Z))?'
+_INSIDE = re.compile(_STRING + rb"|[][{}]")
+_BETWEEN = re.compile(rb"[^\s,]")
+_SCALAR_END = re.compile(_STRING + rb"|[][{,\n]")
+
+
+def in_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None = None) -> Iterator[bytes]:
+    encoding = marked_encoding(head) or encoding or "utf-8"
+    if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
+        rest = iter(chunks)
+        return chain([next(rest, b"").removeprefix(codecs.BOM_UTF8)], rest)
+    return (text.encode(errors="replace") for text in decoded(chunks, encoding))
+
+
+def is_document(head: bytes) -> bool:
+    """Whether JSON text is an array or pretty-printed, rather than a reading to a line."""
+    lines = [line for line in head[:MAX_READING_BYTES].split(b"\n", 50)[:50] if line.strip()]
+    if not lines or lines[0].lstrip().startswith(b"["):
+        return bool(lines)
+    first = lines[0].strip()
+    depth = sum((token[0] in (b"{", b"[")) - (token[0] in (b"}", b"]")) for token in _INSIDE.finditer(first))
+    if first.startswith(b"{") and len(lines) > 1 and depth > 0:
+        return not lines[1].startswith(b"{")  # else it is JSON Lines, and its first line is damaged
+    return first.startswith(b"{") and first.endswith(b"},")
+
+
+def _too_long(start: bytes, place: str) -> Message:
+    fault = f"it has more than the {MAX_READING_BYTES:,} bytes that a reading may have; only its start is kept"
+    return Message(start[:EXCERPT_BYTES], place, fault)
+
+
+def json_lines(chunks: Iterable[bytes], name: str) -> Iterator[Message]:
+    number, rest, end = 0, b"", None
+    for chunk in chunks:
+        if end is None and (found := re.search(rb"\n|\r(?=\{)", chunk)):
+            end = found[0]
+        lines = chunk.split(end or b"\n")
+        lines[0] = rest + lines[0] if len(rest) <= MAX_READING_BYTES + 1 else rest
+        rest = lines.pop()
+        for line in lines:
+            number += 1
+            if len(line) > MAX_READING_BYTES + line.endswith(b"\r"):
+                yield _too_long(line, f"{name}, line {number}")
+            elif line[:1] == b"{":
+                yield Message(line.removesuffix(b"\r"), f"{name}, line {number}")
+            elif line := _trimmed(line):
+                yield Message(line, f"{name}, line {number}")
+    if len(rest) > MAX_READING_BYTES:
+        yield _too_long(rest, f"{name}, line {number + 1}")
+    elif rest := _trimmed(rest):
+        cut = rest.startswith(b"{") and not rest.endswith(b"}")
+        yield Message(rest, f"{name}, line {number + 1}", "the text ends in the middle of this reading" if cut else "")
+
+
+def _trimmed(line: bytes) -> bytes:
+    """Files that were joined have a byte-order mark inside, and DOS ends a file with Ctrl-Z."""
+    return line.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\x1a")
+
+
+class _Document:
+    """Finds where each value of an array, or of a run of values, ends. Holds one reading and one chunk at most."""
+
+    def __init__(self, chunks: Iterable[bytes], name: str) -> None:
+        self._chunks, self._name = iter(chunks), name
+        self._text, self._at, self._line = b"", 0, 1
+
+    def messages(self) -> Iterator[Message]:
+        in_array, count = False, 0
+        while first := self._next_character():
+            if first == (b"]" if in_array else b"["):
+                in_array = not in_array
+                self._advance(self._at + 1)
+                continue
+            count += 1
+            message = self._value(f"{self._name}, line {self._line}, reading {count}", first in b"{[")
+            yield message
+            if message.fault.startswith("the text ends"):
+                return
+        if in_array:
+            yield Message(b"[", f"{self._name}, line {self._line}", "the text ends before the ] of its array")
+
+    def _advance(self, to: int) -> None:
+        self._line += self._text.count(b"\n", self._at, to)
+        self._at = to
+
+    def _next_character(self) -> bytes:
+        while not (found := _BETWEEN.search(self._text, self._at)):
+            self._advance(len(self._text))
+            if (chunk := next(self._chunks, None)) is None:
+                return b""
+            self._text, self._at = chunk, 0
+        self._advance(found.start())
+        return found[0]
+
+    def _value(self, place: str, bracketed: bool) -> Message:
+        depth = deepest = 0
+        scan, excerpt, end = self._at, b"", None
+        while end is None:
+            resume = len(self._text)
+            for token in (_INSIDE if bracketed else _SCALAR_END).finditer(self._text, scan):
+                if token["open"] is not None:
+                    resume = token.start()
+                elif token[0][:1] == b'"':
+                    continue
+                elif not bracketed:
+                    end = token.start() if token.start() > self._at or excerpt else token.end()
+                    break
+                else:
+                    depth += 1 if token[0] in b"{[" else -1
+                    deepest = max(deepest, depth)
+                    if not depth:
+                        end = token.end()
+                        break
+            else:
+                if (chunk := next(self._chunks, None)) is None:
+                    end = len(self._text)
+                    break
+                held = self._text[self._at :]
+                scan = resume - self._at
+                if excerpt or len(held) > MAX_READING_BYTES:
+                    # Only the fact of being in a string, and after a backslash, is needed to find the end.
+                    excerpt = excerpt or held[:EXCERPT_BYTES]
+                    escaped = (len(held) - len(held.rstrip(b"\\"))) % 2
+                    self._advance(len(self._text))
+                    held, scan = b'"' + b"\\" * escaped if scan < len(held) else b"", 0
+                self._text, self._at = held + chunk, 0
+        payload = self._text[self._at : end].rstrip()
+        self._advance(end)
+        if excerpt or len(payload) > MAX_READING_BYTES:
+            return _too_long(excerpt or payload, place)
+        if deepest > MAX_NESTING:
+            return Message(payload, place, f"it is nested more than {MAX_NESTING} deep, and a reading is 2 deep")
+        return Message(payload, place, "the text ends in the middle of this reading" if depth else "")
+
+
+def json_document(chunks: Iterable[bytes], name: str) -> Iterator[Message]:
+    return _Document(chunks, name).messages()
+
+
+def split_json(body: bytes, name: str) -> list[Message]:
+    """The readings in a body: one, pretty-printed or not, an array, or JSON Lines. A blank body has none."""
+    text = b"".join(in_utf8(body, [body]))
+    return list((json_document if is_document(text) else json_lines)([text], name))
