@@ -79,6 +79,8 @@ class FileMapping(Model):
     """Globs of the headers and tags that are left out on purpose."""
     timezone: Annotated[str, AfterValidator(known_zone)] | None = None
     date_order: DateOrder | None = None
+    repeated_hour: Literal["first", "second"] | None = None
+    """Which is meant of the hour that comes twice when clocks go back, where the order of the rows does not tell."""
     decimal: Literal["point", "comma"] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     separator: Annotated[str, AfterValidator(_separator)] | None = None
@@ -88,9 +90,9 @@ class FileMapping(Model):
     interval_s: Annotated[float, Field(gt=0, le=32 * 86_400)] | None = None
     """The interval that a stamp ends, where it is not the source's own `interval_s`."""
     convert_units: bool | None = None
-    """Convert from the units that the file states to those of plant.toml, where a difference would be refused."""
+    """Where the file states other units than plant.toml: true converts, false disregards them, unset refuses."""
     missing: list[Text] = []
     """Further texts or numbers that stand for no value, such as "-9999"."""
     good: list[Text] = []
-    """Further texts of a quality column that mean a good value."""
+    """The codes of a quality column that mean a good value. Any other code then means a bad one."""
     revision: Annotated[int, Field(ge=0, le=1_000_000)] | None = None

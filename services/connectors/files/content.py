@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from services.errors import PotlineError
+from streams.readings import MAX_READING_BYTES
 
 CHUNK = 1 << 18
 MAX_EXPANSION = 500
@@ -126,8 +127,25 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def decoded(chunks: Iterable[bytes], encoding: str, errors: str = "replace") -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)(errors)
+def in_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None = None) -> Iterator[bytes]:
+    """Text that is in UTF-8 already, or in no stated encoding, passes untouched."""
+    encoding = marked_encoding(head) or encoding or "utf-8"
+    if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
+        rest = iter(chunks)
+        return chain([next(rest, b"").removeprefix(codecs.BOM_UTF8)], rest)
+    if (name := codecs.lookup(encoding).name) in ("utf-16", "utf-32") and not marked_encoding(head):
+        encoding = f"{name}-le"
+    return (text.encode(errors="replace") for text in codecs.iterdecode(chunks, encoding, "replace"))
+
+
+def lines_of(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Each line with its ending. One that is longer than a reading may be loses its middle, and is still too long."""
+    rest = b""
     for chunk in chunks:
-        yield decoder.decode(chunk)
-    yield decoder.decode(b"", final=True)
+        lines = (rest + chunk).splitlines(keepends=True)
+        rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
+        if len(rest) > MAX_READING_BYTES + 2:
+            rest = rest[: MAX_READING_BYTES + 1] + rest[-1:]
+        yield from lines
+    if rest:
+        yield rest

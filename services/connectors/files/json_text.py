@@ -3,13 +3,13 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
-from services.connectors.files.content import decoded, marked_encoding
+from services.connectors.files.content import in_utf8, lines_of
 from streams.readings import MAX_READING_BYTES, Message
 
 MAX_NESTING = 32
 EXCERPT_BYTES = 1000
+_CUT = "the text ends in the middle of this reading"
 
 _STRING = rb'"(?:[^"\\\n]++|\\.)*+(?:"|(?P<open>\\?\Z))?'
 _INSIDE = re.compile(_STRING + rb"|[][{}]")
@@ -17,23 +17,15 @@ _BETWEEN = re.compile(rb"[^\s,]")
 _SCALAR_END = re.compile(_STRING + rb"|[][{,\n]")
 
 
-def in_utf8(head: bytes, chunks: Iterable[bytes], encoding: str | None = None) -> Iterator[bytes]:
-    encoding = marked_encoding(head) or encoding or "utf-8"
-    if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
-        rest = iter(chunks)
-        return chain([next(rest, b"").removeprefix(codecs.BOM_UTF8)], rest)
-    return (text.encode(errors="replace") for text in decoded(chunks, encoding))
-
-
 def is_document(head: bytes) -> bool:
     """Whether JSON text is an array or pretty-printed, rather than a reading to a line."""
-    lines = [line for line in head[:MAX_READING_BYTES].split(b"\n", 50)[:50] if line.strip()]
+    lines = [line for line in head[:MAX_READING_BYTES].lstrip().splitlines()[:50] if line.strip()]
     if not lines or lines[0].lstrip().startswith(b"["):
         return bool(lines)
     first = lines[0].strip()
     depth = sum((token[0] in (b"{", b"[")) - (token[0] in (b"}", b"]")) for token in _INSIDE.finditer(first))
     if first.startswith(b"{") and len(lines) > 1 and depth > 0:
-        return not lines[1].startswith(b"{")  # else it is JSON Lines, and its first line is damaged
+        return not lines[1].lstrip().startswith(b"{")  # else it is JSON Lines with a damaged first line
     return first.startswith(b"{") and first.endswith(b"},")
 
 
@@ -43,31 +35,15 @@ def _too_long(start: bytes, place: str) -> Message:
 
 
 def json_lines(chunks: Iterable[bytes], name: str) -> Iterator[Message]:
-    number, rest, end = 0, b"", None
-    for chunk in chunks:
-        if end is None and (found := re.search(rb"\n|\r(?=\{)", chunk)):
-            end = found[0]
-        lines = chunk.split(end or b"\n")
-        lines[0] = rest + lines[0] if len(rest) <= MAX_READING_BYTES + 1 else rest
-        rest = lines.pop()
-        for line in lines:
-            number += 1
-            if len(line) > MAX_READING_BYTES + line.endswith(b"\r"):
-                yield _too_long(line, f"{name}, line {number}")
-            elif line[:1] == b"{":
-                yield Message(line.removesuffix(b"\r"), f"{name}, line {number}")
-            elif line := _trimmed(line):
-                yield Message(line, f"{name}, line {number}")
-    if len(rest) > MAX_READING_BYTES:
-        yield _too_long(rest, f"{name}, line {number + 1}")
-    elif rest := _trimmed(rest):
-        cut = rest.startswith(b"{") and not rest.endswith(b"}")
-        yield Message(rest, f"{name}, line {number + 1}", "the text ends in the middle of this reading" if cut else "")
-
-
-def _trimmed(line: bytes) -> bytes:
-    """Files that were joined have a byte-order mark inside, and DOS ends a file with Ctrl-Z."""
-    return line.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\x1a")
+    for number, line in enumerate(lines_of(chunks), 1):
+        place = f"{name}, line {number}"
+        # Files that were joined have a byte-order mark inside, and DOS ends a file with Ctrl-Z.
+        payload = line.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\x1a")
+        if len(line) > MAX_READING_BYTES and len(line.rstrip(b"\r\n")) > MAX_READING_BYTES:
+            yield _too_long(line, place)
+        elif payload:
+            cut = line[-1] not in b"\r\n" and payload.startswith(b"{") and not payload.endswith(b"}")
+            yield Message(payload, place, _CUT if cut else "")
 
 
 class _Document:
@@ -87,7 +63,7 @@ class _Document:
             count += 1
             message = self._value(f"{self._name}, line {self._line}, reading {count}", first in b"{[")
             yield message
-            if message.fault.startswith("the text ends"):
+            if message.fault == _CUT:
                 return
         if in_array:
             yield Message(b"[", f"{self._name}, line {self._line}", "the text ends before the ] of its array")
@@ -143,7 +119,7 @@ class _Document:
             return _too_long(excerpt or payload, place)
         if deepest > MAX_NESTING:
             return Message(payload, place, f"it is nested more than {MAX_NESTING} deep, and a reading is 2 deep")
-        return Message(payload, place, "the text ends in the middle of this reading" if depth else "")
+        return Message(payload, place, _CUT if depth else "")
 
 
 def json_document(chunks: Iterable[bytes], name: str) -> Iterator[Message]:
