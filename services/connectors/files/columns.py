@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from services.connectors.files.tags import Tags, Target, folded
 from streams.plant.mapping import VALUE_FIELDS, FileMapping
@@ -23,13 +24,21 @@ _USUAL = {
     "unit": "unit units unite uom",
 }
 _ROLES = {header: role for role, headers in _USUAL.items() for header in headers.split()}
+_IN_KG = tuple(name for name in VALUE_FIELDS if name.endswith("_kg"))
 _QUALITY_OF = re.compile(r"(.+?)[_.:/]+(?:quality|qualite|status|flag|q)")
+_BARE_UNIT = re.compile(
+    r"(?i)(.+?)[\s_,]+((?:1000 ?)?(?:k?[ns]?m[3³]|ft[3³]|[a-z]{0,3}cf[hm]?|mv|ppmv?|%|kg|lbs?|gal|[km]wh|gj|mmbtu)(?:/\w+)?)"
+)
 
 
+@lru_cache(maxsize=1 << 14)
 def split_header(header: str) -> tuple[str, str]:
-    """The name and the unit of "Flow (m3/h)"."""
+    """The name and the unit of "Flow (m3/h)" or "Flow m3/h"."""
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", header[:400], re.DOTALL)
-    return (match[1], match[2].strip()) if match else (header, "")
+    if not match and not folded(header).endswith(_IN_KG):
+        match = _BARE_UNIT.fullmatch(header[:400])
+    index = match and match[2].isdecimal() and match[2] != "1000"  # as in Voltage[17]
+    return (match[1], match[2].strip()) if match and not index else (header, "")
 
 
 @dataclass

@@ -16,14 +16,14 @@ _MAX_RUNS = 100
 
 
 class Part(NamedTuple):
-    """What one row says of one reading. `key` is its time or period, source, type and revision."""
+    """What one row says of one reading. `key` is its time or period, source, type, pot and revision."""
 
-    key: tuple[str, str, str, int]
+    key: tuple[str, str, str, str, int]
     line: int
     fields: dict[str, Any]
 
     def message(self, place: str, more: int = 0) -> Message:
-        when, source, kind, revision = self.key
+        when, source, kind, _, revision = self.key
         reading = {"type": kind, "source": source, "period" if kind == "record" else "time": when, **self.fields}
         payload = json.dumps(reading | ({"revision": revision} if revision else {}), separators=(",", ":"))
         return Message(payload.encode(), f"{place} {self.line}" + (f" and {more} more" if more else ""))

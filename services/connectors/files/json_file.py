@@ -20,7 +20,7 @@ _FOR_TABLES = ("columns", "tags", "date_order", "decimal", "separator", "sheet",
 def is_json(start: bytes) -> bool:
     """A table may begin with a bracket too, as in "[Data]"; and the first of many JSON lines may be damaged."""
     opening = rb'\s*(?:\{\s*(?:["}]|\Z)|\[\s*(?:[]{[]|\Z))'
-    return bool(re.match(opening, start) or re.search(rb'(?m)^\{\s*"\w+"\s*:', start[:8192]))
+    return bool(re.match(opening, start) or re.search(rb'(?m)^(?:\[\s*)?\{\s*"\w+"\s*:', start[:8192]))
 
 
 def _object(message: Message) -> dict[str, Any] | None:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from itertools import dropwhile
 
 from services.connectors.files.content import in_utf8, lines_of
 from streams.readings import MAX_READING_BYTES, Message
@@ -20,6 +21,7 @@ _SCALAR_END = re.compile(_STRING + rb"|[][{,\n]")
 def is_document(head: bytes) -> bool:
     """Whether JSON text is an array or pretty-printed, rather than a reading to a line."""
     lines = [line for line in head[:MAX_READING_BYTES].lstrip().splitlines()[:50] if line.strip()]
+    lines = list(dropwhile(lambda line: line.startswith((b"#", b"//", b"```")), lines))
     if not lines or lines[0].lstrip().startswith(b"["):
         return bool(lines)
     first = lines[0].strip()

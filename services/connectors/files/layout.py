@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from services.connectors.files.columns import Columns, Headers
-from services.connectors.files.grid import Grid, Row
-from services.connectors.files.numerals import looks_numeric
+from services.connectors.files.grid import MAX_COLUMNS, Grid, Row
+from services.connectors.files.numerals import Cell, looks_numeric
 from services.connectors.files.quality import is_no_value
 from services.connectors.files.stamps import Stamp, period_of, stamp_of
 from services.connectors.files.tags import folded
@@ -21,11 +21,25 @@ _SUMMARY = re.compile(
 )
 
 
+def holds_reading(cell: Cell) -> bool:
+    """A number, a list of voltages, or a pot's status."""
+    return looks_numeric(cell) or bool(
+        re.match(r'\[\s*(?:[\d-]\S*,|null|[\d.]+\])|\{"|(?i:operating|starting|out)$', str(cell))
+    )
+
+
+def _may_be_unit(cell: Cell) -> bool:
+    return not holds_reading(cell) or bool(re.match(r"1[ ,]?000 ?[a-zA-Z]", str(cell)))
+
+
 class Layout:
     def __init__(self, grid: Grid, header: Row, columns: Columns, above: int) -> None:
         self.grid, self.header, self.columns, self.above = grid, header, columns, above
         self.width = len(columns.headers)
         self._names = [folded(name) for name in columns.headers]
+        self._time_names = {self._names[n] for role, n in columns.roles.items() if role in ("time", "date", "period")}
+        self.packed_hours = False
+        """Whether the hours are numbers such as 1430, among which 15 is a quarter past midnight."""
 
     def text(self, row: Row, role: str) -> str:
         position = self.columns.roles.get(role)
@@ -38,6 +52,8 @@ class Layout:
         if "time" in self.columns.roles:
             return stamp_of(self.text(row, "time"), "", self.grid.epoch)
         hour = self.text(row, "hour")
+        if hour.isdecimal() and (self.packed_hours or len(hour) in (3, 4)):
+            self.packed_hours, hour = True, hour.zfill(4)
         return stamp_of(self.text(row, "date"), hour, self.grid.epoch) if hour else None
 
     def rows(self) -> Iterator[tuple[Row, int, Stamp | None, str]]:
@@ -59,16 +75,24 @@ class Layout:
         if [folded(str(cell)) for cell in row.cells[: self.width]] == self._names:
             return "the header again"
         when = self.written_time(row) or self.text(row, "period")
-        if _SUMMARY.fullmatch(folded(when or filled[0])) or (
-            not when[:1].isdigit() and _SUMMARY.match(folded(filled[0]))
-        ):
+        if _SUMMARY.fullmatch(folded(when or filled[0])):
             return "a total"
+        if started and len(filled) > 1 and self._time_names & set(map(folded, filled)):
+            if any(map(stamp_of, filled)):
+                return "a note"
+            raise PotlineError(
+                f"{self.grid.place} {row.line}: other headers begin here than those on line {self.header.line}: "
+                "save each table as a file of its own"
+            )
         if all(re.fullmatch(r"[-=_+:| ]+", cell) for cell in filled):
             return "a rule"
         if filled[0].startswith("#") and not is_no_value(filled[0]):
             return "a note"
         values = [row.cells[position] for position in self.columns.values]
-        if any(map(looks_numeric, values)) or re.match(r"\d+[-/.]|\d+$", when) or self.text(row, "type").count("_"):
+        if re.match(r"\d+[-/.]|\d+$", when) or "_" in self.text(row, "type"):
+            return ""
+        # A row of units may have "1000 m3" in it.
+        if any(map(holds_reading, values)) and (started or not all(map(_may_be_unit, filter(None, values)))):
             return ""
         if not started and (any(values) or len(filled) > 1 or self.written_time(row)):
             return "units"
@@ -80,13 +104,15 @@ def _candidate(grid: Grid, headers: Headers, mapping: FileMapping) -> Layout | N
     best: tuple[tuple[bool, int, bool], Layout] | None = None
     rows = [row for row in islice(grid.rows(), mapping.header_line or MAX_ROWS_ABOVE_HEADER + 1) if not row.fault]
     usual = max(Counter(len(row.cells) for row in rows).most_common(), key=lambda pair: pair[1], default=(0, 0))[0]
+    cells_read = 0
     for above, row in enumerate(rows):
         names = [str(cell) for cell in row.cells]
         if mapping.header_line not in (None, row.line):
             continue
-        if best and best[0][0] and best[0][1] > 1 and any(stamp_of(name) for name in names[:5]):
-            if best[0][2]:
-                break  # the readings have begun
+        begun = best and best[0] >= (True, 2, False) and any(map(stamp_of, names[:5]))
+        if best and ((begun and best[0][2]) or (cells_read := cells_read + len(names)) > 2 * MAX_COLUMNS):
+            break
+        if begun:
             continue
         columns = headers.read(names)
         score = (columns.timed and len(names) > 1, len(columns.used), sum(map(bool, names)) >= min(usual, 3))

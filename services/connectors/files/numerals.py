@@ -57,6 +57,7 @@ class DecimalEvidence:
         self._votes: Counter[str] = Counter()
         self._shown: dict[str, str] = {}
         self._doubtful: dict[str, str] = {}
+        self._dotted = 0
         self._seen: tuple[set[Cell], set[Cell]] = (set(), set())
 
     def add(self, cells: Iterable[Cell], line: int, *, small: bool) -> None:
@@ -76,6 +77,7 @@ class DecimalEvidence:
                 self._votes[mark] += 1
                 self._shown.setdefault(mark, f"{cell!r} on line {line}")
             else:
+                self._dotted += "." in cell
                 self._doubtful.setdefault("," if "," in cell else ".", f"{cell!r} on line {line}")
 
     def settle(self, name: str, *, point_is_usual: bool) -> str:
@@ -85,6 +87,11 @@ class DecimalEvidence:
             raise PotlineError(
                 f"{name} has both decimal marks, {self._shown['point']} and {self._shown['comma']}, "
                 f"so {min(self._doubtful.values())} can be read in two ways: {remedy}"
+            )
+        if point_is_usual and 0 < self._votes["comma"] < self._dotted:
+            raise PotlineError(
+                f"{name}: {self._shown['comma']} has a decimal comma, which would make thousands of "
+                f"{self._doubtful['.']} and its like: {remedy}"
             )
         if self._votes:
             return "comma" if self._votes["comma"] > self._votes["point"] else "point"

@@ -70,7 +70,7 @@ def _reader(content: Content, plant: Plant, mapping: FileMapping, stack: ExitSta
         raise PotlineError(f"{name} is empty")
     if is_json(start):
         return JsonFile(content, start, mapping)
-    if b"\0" in start[:200]:
+    if b"\0" in start[:200].partition(b"\n")[0]:
         raise PotlineError(f"{name} is not JSON Lines, CSV or xlsx; if it is text, give its --encoding")
     content.keep()
     return Table(delimited(content, mapping), plant, mapping, name, stack)

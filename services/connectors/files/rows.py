@@ -10,8 +10,7 @@ from services.connectors.files.clock import Clock, Tick
 from services.connectors.files.columns import Headers, split_header
 from services.connectors.files.gathering import Part
 from services.connectors.files.grid import Row
-from services.connectors.files.layout import Layout
-from services.connectors.files.numerals import looks_numeric
+from services.connectors.files.layout import Layout, holds_reading
 from services.connectors.files.quality import code_of
 from services.connectors.files.stamps import Stamp, period_of
 from services.connectors.files.tags import Tags, Target, folded
@@ -94,7 +93,7 @@ class Rows:
 
     def stated_units(self, position: int, tag: str, unit: str) -> list[str]:
         stated = self._columns.units.get(position, [])
-        if position == self.main and (unit or tag.endswith((")", "]"))):
+        if position == self.main and (unit or tag):
             return [*filter(None, (unit, split_header(tag)[1])), *stated]
         return stated
 
@@ -104,10 +103,7 @@ class Rows:
         return Tick(series, row.line, wall) if wall else None
 
     def is_blank(self, row: Row) -> bool:
-        return not any(looks_numeric(row.cells[position]) for position in self._columns.values) and not any(
-            str(row.cells[n]).startswith(("[", "{")) or (target.field == "status" and row.cells[n] in _POT_STATUSES)
-            for n, target in self._columns.values.items()
-        )
+        return not any(holds_reading(row.cells[position]) for position in self._columns.values)
 
     def rejected(self, row: Row, fault: str) -> Message:
         """The row as it stood, by header, so that nothing of it is lost."""
@@ -161,7 +157,7 @@ class Rows:
                 fields.setdefault("volts", {})
         else:
             return None
-        return Part((when, source.id, kind, revision), row.line, fields)
+        return Part((when, source.id, kind, fields.get("pot", ""), revision), row.line, fields)
 
     def _kind(self, row: Row, source: Source, cells: Cells) -> str:
         """Empty for a line's current alone, whose type depends on the line's feed at the time."""
@@ -207,17 +203,17 @@ class Rows:
                         {} if tag and kind != "pot_status" and folded(status) == "ok" else {"status": folded(status)}
                     )
                     pot = target.pot or pot
+                elif tag and position == self.main:
+                    raise Unusable(f"{tag:.80}: {status!r:.60} is not one of {', '.join(_INSTRUMENT_STATUSES)}")
                 else:
                     good = good and values.good(status)
         for position, (_, field, own_pot) in cells:
             cell = row.cells[position]
-            if field == "status" or (cell == "" and not own_pot and field not in _FIELDS.get(kind, (field,))):
+            if field == "status" or (cell == "" and not own_pot and field not in _FIELDS.get(kind, ("current_ka",))):
                 continue
             try:
                 trusted = good and (position not in columns.qualities or self._good(row, position))
                 value = values.read(cell, source.id, field, self.stated_units(position, tag, unit)) if trusted else None
-                if value is None and field == "operating_fraction" and cell != "" and trusted:
-                    raise Unusable(f"{cell!r:.60} would count as a whole interval: give a number, or leave it blank")
             except Unusable as error:
                 raise Unusable(f"{tag or columns.headers[position] or field:.80}: {error}") from None
             if field == "volts" and (own_pot or pot) and not isinstance(value, list | dict):

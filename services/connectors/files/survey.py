@@ -76,7 +76,7 @@ class Survey:
         if aside == "units":
             for position, cell in enumerate(row.cells[: self._layout.width]):
                 if cell:
-                    self._layout.columns.units.setdefault(position, []).append(str(cell))
+                    self._layout.columns.units.setdefault(position, []).insert(0, str(cell))
 
     def _time(self, row: Row, stamp: Stamp) -> None:
         if "" not in stamp.days:

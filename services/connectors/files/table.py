@@ -255,6 +255,6 @@ class Table:
 
 
 def _is_whole(part: Part) -> bool:
-    """An event is one row, and so is a scan of several pots, which the store merges with any other."""
+    """A scan of several pots needs no gathering: the store merges it with any other of its time."""
     volts = part.fields.get("volts", {})
-    return "pot" in part.fields or not isinstance(volts, dict) or len(volts) > 1
+    return not isinstance(volts, dict) or len(volts) > 1

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from streams.plant.mapping import VALUE_FIELDS, TagRule
@@ -20,11 +21,16 @@ class Target(NamedTuple):
     pot: str | None = None
 
 
-def folded(text: str) -> str:
-    """A name without what people vary: case, accents, and spaces, hyphens or underscores between words."""
-    plain = unicodedata.normalize("NFKD", text[:MAX_TAG_LENGTH])
+@lru_cache(maxsize=1 << 14)
+def _folded(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text)
     letters = "".join(c for c in plain if unicodedata.category(c) not in ("Mn", "Cf"))
     return re.sub(r"[\s_-]+", "_", letters.casefold()).strip("_")
+
+
+def folded(text: str) -> str:
+    """A name without what people vary: case, accents, and spaces, hyphens or underscores between words."""
+    return _folded(text[:MAX_TAG_LENGTH])
 
 
 def _unpadded(name: str) -> str:

@@ -60,8 +60,8 @@ class Values:
                 raise
             value, stated = self.plain(digits), [unit]
         for unit in stated:
-            if value is not None and (found := self.conversion(source, field, unit)) not in (None, SAME):
-                return found and found.of(value)
+            if value is not None and (found := self.conversion(source, field, unit)):
+                return found.of(value)
         return value
 
     def _listed(self, text: str, source: str, stated: list[str]) -> Any:

@@ -22,6 +22,7 @@ MAX_UNPACKED_BYTES = 1 << 30
 MAX_PART_BYTES = 32 << 20
 MAX_ROW_BYTES = 4 << 20
 MAX_ROWS = 1 << 20
+MAX_CELLS = 30_000_000
 MAX_SHEETS = 100
 
 
@@ -48,7 +49,7 @@ def _check_size(archive: zipfile.ZipFile, name: str) -> bool:
     formulas = False
     for part in archive.infolist():
         if not re.fullmatch(r"xl/worksheets/[^/]+", part.filename):
-            if part.file_size > MAX_PART_BYTES and part.filename.endswith((".xml", ".rels")):
+            if part.file_size > MAX_PART_BYTES and not part.filename.startswith("xl/media/"):
                 raise PotlineError(f"{too_large}Its {part.filename} has more than {MAX_PART_BYTES >> 20} MiB")
             continue
         with archive.open(part) as sheet:
@@ -67,6 +68,8 @@ def _cell(cell: Any, formula: object) -> Cell:
         # A formula whose result is an empty text has the type "str". One that was never calculated has none.
         uncalculated = formula is not None and cell.data_type != "str"
         return f"={str(getattr(formula, 'text', formula)).removeprefix('=')}" if uncalculated else ""
+    if isinstance(value, datetime) and value.isoformat()[:16] in ("1900-01-01T00:00", "1904-01-02T00:00"):
+        return "24:00"  # the number 1, shown as a time of day
     if isinstance(value, date | time):
         return value.isoformat().removesuffix("T00:00:00") if value != time() else "00:00"
     if isinstance(value, timedelta):
@@ -117,9 +120,13 @@ class Sheet:
         for sheet in filter(None, (self._values, self._formulas)):
             sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
         formulas = self._formulas.iter_rows(values_only=True) if self._formulas else repeat(())
+        count = 0
         for line, (cells, written) in enumerate(zip(self._values.iter_rows(), formulas, strict=False), 1):
-            if line > MAX_ROWS or len(cells) > MAX_COLUMNS:
-                raise PotlineError(f"{self.place} {line}: a sheet has {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns")
+            if line > MAX_ROWS or len(cells) > MAX_COLUMNS or (count := count + len(cells)) > MAX_CELLS:
+                raise PotlineError(
+                    f"{self.place} {line}: a sheet may have {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and "
+                    f"{MAX_CELLS:,} cells: save it as CSV"
+                )
             row = [_cell(*pair) for pair in zip(cells, written or repeat(None), strict=False)]
             if any(row):
                 yield Row(line, row)
