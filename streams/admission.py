@@ -5,6 +5,7 @@ from datetime import datetime
 from streams.calendar import HOUR
 from streams.emissions import CannotCompute
 from streams.fields import AnodeParameters
+from streams.meters.fuel import usual_hhv
 from streams.plant.meter import Meter
 from streams.plant.model import Plant, Source, section_of
 from streams.plant.potline import Potline
@@ -36,6 +37,7 @@ class Admission:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self._feeds = {line.id: line.feeds(plant.calendar) for line in plant.potline}
+        self._usual_hhv = {meter.id: usual_hhv(plant.site, meter) for meter in plant.meter}
 
     def check(self, reading: Reading, now: datetime) -> None:
         source = self.plant.sources.get(reading.source)
@@ -53,7 +55,7 @@ class Admission:
             case StackReading(), Stack():
                 _stack(reading, source)
             case MeterReading(), Meter():
-                _meter(reading, source)
+                _meter(reading, source, self._usual_hhv[source.id])
             case _:
                 raise Unusable(f"{source.id!r} is a {section_of(source)}, which takes no {reading.type}")
 
@@ -77,7 +79,10 @@ class Admission:
                     f"volts has {len(reading.volts)} values, and {line.id!r} has {len(line.pots)} pots: "
                     "give one for each, with null where it is missing"
                 )
-        elif unknown := (set(reading.volts) if isinstance(reading, PotScan) else {reading.pot}) - line.pot_names:
+        elif (
+            unknown := (set(map(str, reading.volts)) if isinstance(reading, PotScan) else {reading.pot})
+            - line.pot_names
+        ):
             raise Unusable(
                 f"{line.id!r} has no pot {min(unknown)!r:.60}: its pots are {line.pots[0]!r} to {line.pots[-1]!r}"
             )
@@ -112,6 +117,7 @@ class Admission:
 def _stack(reading: StackReading, stack: Stack) -> None:
     if reading.status != "ok" or not reading.operating_fraction:
         return  # none of its values is used, and an analyser that is off or in calibration shows anything
+    ranges: dict[str, tuple[float, float, str]]
     ranges = {gas.lower(): (0, 100 if unit == "%" else 1e6, unit) for gas, unit in stack.gases.items()}
     ranges |= {"flow": (0, 1e12, stack.flow_unit), "moisture_pct": (0, 99, "%")}
     ranges |= {"temperature_c": (-80, 1500, "°C"), "pressure_kpa": (40, 300, "kPa, absolute")}
@@ -126,9 +132,14 @@ def _stack(reading: StackReading, stack: Stack) -> None:
         )
 
 
-def _meter(reading: MeterReading, meter: Meter) -> None:
+def _meter(reading: MeterReading, meter: Meter, usual: float | None) -> None:
     if reading.hhv and not meter.hhv_unit:
         raise Unusable(f'it has an hhv, and {meter.id!r} has no hhv_unit: add one to plant.toml, such as "MJ/m3"')
+    if reading.hhv and not (usual / 3 <= reading.hhv <= usual * 3 if usual else reading.hhv > 1e-9):
+        raise Unusable(
+            f"hhv = {reading.hhv:g} {meter.hhv_unit} is far from that of {meter.fuel}: check hhv_unit, "
+            "or give the fuel's usual hhv in plant.toml"
+        )
     if reading.operating_fraction != 1 and meter.kind != "rate":
         raise Unusable(f"operating_fraction is for rates, and {meter.id!r} has kind = {meter.kind!r}")
     if reading.value is None or reading.status != "ok" or not reading.operating_fraction:

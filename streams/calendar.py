@@ -127,6 +127,10 @@ class Calendar:
             yield month
             month = next_month(month)
 
+    def by_month(self, span: Span) -> Iterator[Span]:
+        """The span, cut at the start of each month."""
+        return (part for month in self.months(span) if (part := span.within(self.month(month))))
+
     def seconds_by_hour(self, span: Span) -> Iterator[tuple[datetime, float]]:
         """The start of each hour that the span touches, with the span's seconds in it."""
         for hour in self.hours(span):

@@ -16,7 +16,7 @@ def unit_in(name: str) -> str:
 
 def published(coefficient_set: str, technology: str, name: str) -> Factor | None:
     found = coefficient(coefficient_set, technology, name)
-    return found and Factor(name, found.value, found.unit, found.citation, found.uncertainty_pct)
+    return Factor(name, found.value, found.unit, found.citation, found.uncertainty_pct) if found else None
 
 
 class Records:

@@ -143,6 +143,11 @@ def _default_hhv(site: Site, meter: Meter, year: int, used: list[Factor]) -> tup
     raise CannotCompute(f"no heat value is published for {meter.fuel}: give hhv and hhv_unit")
 
 
+def usual_hhv(site: Site, meter: Meter) -> float | None:
+    """What the readings' heat values should be near, in `hhv_unit`."""
+    return _default_hhv(site, meter, _LATEST, [])[0] if meter.hhv_unit else None
+
+
 def fuel_rule(site: Site, meter: Meter, gas: str, year: int) -> FuelRule:
     method, used = _factor(site, meter, gas, year)
     factor, unit = used[0], meter.amount_unit
@@ -186,7 +191,7 @@ def check_fuel(site: Site, meter: Meter) -> list[str]:
             )
     if meter.technology and meter.technology not in (known := fuels.technologies(meter.fuel, site.factor_rows)):
         raise ValueError(f"technology = {meter.technology!r} has no factor: {choices(meter.technology, known)}")
-    lacking = []
+    lacking: list[str] = []
     for gas in meter.gases:
         if gas == meter.gases[0] or gas in meter.factors or _published(site, meter, gas, _LATEST):
             fuel_rule(site, meter, gas, _LATEST)

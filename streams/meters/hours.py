@@ -65,7 +65,7 @@ def meter_hours(meter: Meter, calendar: Calendar, span: Span, uses: Iterable[Use
                 hour = sums.setdefault(time, [0, 0, 0, 0])
                 hour[0] += seconds if meter.kind != "quantity" else 0
                 hour[1] += quantity
-                if use.hhv:
+                if use.hhv and meter.hhv_unit:
                     hour[2] += quantity
                     hour[3] += quantity * use.hhv**power
     return [

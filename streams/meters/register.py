@@ -20,6 +20,8 @@ WATCH = timedelta(days=7)
 CATCH_UP_HOURS = 24
 """A register that froze may make up this many hours of `max_per_hour` in one step."""
 SPIKE_READINGS = 3
+STEP_BACK_READINGS, STEP_BACK_LASTS = 100, timedelta(days=31)
+"""A small step back that outlasts both of these is the register's new level."""
 
 
 class Point(NamedTuple):
@@ -137,7 +139,12 @@ class _Lookout:
                     settled = self._new_level(run, self._pace(run, index))
             if point.time - points[run].time > WATCH and (settled := settled or self._rollover(run, 0)):
                 return settled._replace(examined=index)
+            lasting = index - first > STEP_BACK_READINGS and point.time - points[first].time > STEP_BACK_LASTS
+            if lasting and self._fault(point) == self._fault(points[first]) == "jitter":
+                return _Decision(first, 0, "jitter", index)
         undecided = _Decision(len(points) - 1, None, "undecided", 0)
+        if self._fault(points[-1]) == "jitter":
+            undecided = undecided._replace(quantity=0, kind="jitter")
         return (settled or self._rollover(run, 0) or undecided)._replace(examined=len(points))
 
     def _fault(self, point: Point) -> str:

@@ -89,7 +89,7 @@ def _explained(problem: ErrorDetails, tables: dict[str, Any]) -> str:
         entry = tables[str(place[0])][place[1]]
         name = entry.get("id") if isinstance(entry, dict) else None
         table, keys = f"[[{place[0]}]] {repr(name) if name else f'number {place[1] + 1}'}: ", place[2:]
-    elif place and isinstance(value if len(place) == 1 else {}, dict) and kind != "missing" or len(place) > 1:
+    elif (place and isinstance(value if len(place) == 1 else {}, dict) and kind != "missing") or len(place) > 1:
         table, keys = f"[{place[0]}]: ", place[1:]
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in keys if part != "[key]")
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it should be")

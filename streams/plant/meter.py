@@ -65,6 +65,8 @@ class Meter(SourceSettings):
             raise ValueError("biogas is metered by volume, and needs methane_pct, its methane content by volume")
         if unused := (self.factors.keys() | self.abatement_pct.keys()) - set(self.gases):
             raise ValueError(f"{min(unused)} is not a gas of {self.fuel}: give any of {', '.join(self.gases)}")
+        if self.reference_c != 15 and units.dimension(self.amount_unit) != "volume":
+            raise ValueError("reference_c is for a gas that is metered by volume")
         if self.parent and self.purchases_for:
             raise ValueError("a meter of purchases is a cross-check, and has no parent: keep one of the two keys")
         return self

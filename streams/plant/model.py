@@ -13,6 +13,9 @@ from factors import units
 from factors.gwp import UnknownGas, gwp
 from streams.calendar import EPOCH, Calendar
 from streams.fields import Model
+from streams.plant.alerts import AlertRule, check_rules
+from streams.plant.connectors import Folder, Mqtt, OpcUa
+from streams.plant.history import EarlierYear
 from streams.plant.mapping import FileMapping
 from streams.plant.meter import Meter
 from streams.plant.potline import Potline, instant
@@ -25,7 +28,7 @@ Source = Potline | Stack | Meter | Process
 PFCS = ("CF4", "C2F6")
 
 # The sections that results depend on, which are stored as versions. The others may hold secrets, and are not.
-_STORED = ("site", "potline", "stack", "meter", "process")
+_STORED = ("site", "potline", "stack", "meter", "process", "earlier_year")
 
 
 def digest_of(content: object) -> str:
@@ -46,7 +49,12 @@ class Plant(Model):
     stack: list[Stack] = []
     meter: list[Meter] = []
     process: list[Process] = []
+    earlier_year: list[EarlierYear] = []
     mapping: list[FileMapping] = []
+    alert: list[AlertRule] = []
+    opcua: list[OpcUa] = []
+    mqtt: list[Mqtt] = []
+    folder: list[Folder] = []
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -130,6 +138,7 @@ class Plant(Model):
                 self._check(source)
             except (ValueError, UnknownGas) as error:
                 raise ValueError(f"{named(source)}: {error}") from None
+        check_rules(self.alert, {name: section_of(source) for name, source in self.sources.items()})
         return self
 
     def _check(self, source: Source) -> None:

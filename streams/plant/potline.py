@@ -98,7 +98,7 @@ class Potline(SourceSettings, SiteCoefficients, AnodeParameters):
 
     def _has_coefficients(self) -> None:
         site = {name for part in (self, *self.change) for name in part.site_values()}
-        needed = {
+        needed: dict[str, list[tuple[str, ...]]] = {
             "slope": [("slope_cf4",), ("c2f6_ratio", "slope_c2f6")],
             "overvoltage": [("overvoltage_cf4",), ("c2f6_ratio",)],
             "tier-1": [("tier1_cf4_kg_per_t",), ("tier1_c2f6_kg_per_t",)],

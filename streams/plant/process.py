@@ -44,6 +44,10 @@ class Process(SourceSettings, ProcessParameters):
                 raise ValueError(f"{name} does not apply to kind = {self.kind!r}: remove it")
         if (self.kind == "refrigerant") != (self.gas is not None):
             raise ValueError('gas, such as "HFC-134a" or "R-410A", goes with kind = "refrigerant", always')
+        if self.gas and not constituents(self.gas):
+            raise ValueError(
+                f"gas = {self.gas!r} holds no HFC or PFC, so it is not in the inventory: remove the source"
+            )
         if self.riedhammer and not self.kind.endswith("baking"):
             raise ValueError("riedhammer goes with a baking furnace only")
         if {self.kind == "other"} != {bool(self.unit), bool(self.factors)}:

@@ -3,10 +3,10 @@
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, TypeAdapter, model_validator
 
 from factors.fuels import FACTOR_SETS, FuelFactor
-from streams.fields import Model, Name
+from streams.fields import Model, Name, Positive
 from streams.plant.source import choices
 
 GwpSet = Literal["SAR", "AR4", "AR5", "AR6"]
@@ -22,15 +22,28 @@ def known_zone(name: str) -> str:
     return name
 
 
+def _rows(rows: object) -> object:
+    """A stored version has them as JSON."""
+    if isinstance(rows, list):
+        return tuple(TypeAdapter(list[FuelFactor]).validate_python(rows))
+    return rows
+
+
 class Site(Model):
     name: Name
     timezone: Annotated[str, AfterValidator(known_zone)]
     region: Name
     gwp: GwpSet
     simulated: bool = False
+    url: Annotated[str, Field(pattern=r"^https?://[^\s@]+$")] | None = None
+    """Where people reach the console, for the links in alerts."""
+    shifts: list[Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):00$")]] = Field(["07:00", "19:00"], min_length=1)
+    budget_co2e_t: Positive | dict[Annotated[str, Field(pattern=r"^[0-9]{4}$")], Positive] | None = None
+    """For every year, or by year."""
+    keep_voltages_days: Annotated[int, Field(ge=7)] | None = None
     factor_sets: list[str] = ["eccc-2024", "quebec-2023", "ec-2004"]
     factor_tables: list[str] = []
-    factor_rows: Annotated[tuple[Annotated[FuelFactor, Field(strict=False)], ...], Field(strict=False)] = ()
+    factor_rows: Annotated[tuple[FuelFactor, ...], BeforeValidator(_rows)] = ()
     """The rows of `factor_tables`, read with the file, so that a stored version is complete without them."""
 
     @model_validator(mode="after")
@@ -40,6 +53,9 @@ class Site(Model):
             if name not in known:
                 raise ValueError(f"factor_sets names {name!r}: {choices(name, known)}")
         return self
+
+    def budget_for(self, year: int) -> float | None:
+        return self.budget_co2e_t.get(str(year)) if isinstance(self.budget_co2e_t, dict) else self.budget_co2e_t
 
     @property
     def search_order(self) -> tuple[str, ...]:

@@ -60,3 +60,6 @@ class SourceSettings(Model):
     id: Name
     name: Name | None = None
     uncertainty: Uncertainty = Uncertainty()
+
+    def __hash__(self) -> int:
+        return hash(self.id)

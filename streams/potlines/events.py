@@ -53,7 +53,7 @@ def hours_from_events(
                 hour["unmeasured_s"] += effect.duration_s
             else:
                 hour["overvoltage_vs"] += effect.overvoltage_vs
-        if effect.pot_status == "starting" and effect.duration_s >= line.min_duration_s:
+        if effect.pot_status == "starting":
             hour = sums[calendar.hour(effect.time).start]
             hour["starting_effects"] += 1
             hour["starting_s"] += effect.duration_s

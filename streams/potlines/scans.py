@@ -4,8 +4,9 @@ A sample's key is its line, time and pot. So scans of different pots at one time
 the pots that it names.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -68,19 +69,20 @@ def _thousandths(values: object) -> Cells:
     return scaled.astype(np.int32)
 
 
-def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Mapping[str, int], origin: int) -> Scans:
-    """`pots` is the order of a list of volts, and `columns` gives each pot's column, from 1."""
+def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Sequence[str], origin: int) -> Scans:
+    """`pots` is the order of a list of volts, and `columns` that of the table."""
+    column_of = cache(lambda: {pot: column for column, pot in enumerate(columns, 1)})
     cells = np.full((len(scans), 1 + len(columns)), UNNAMED, np.int32)
     cells[:, 0] = [UNNAMED if scan.current_ka is None else round(scan.current_ka * 1000) for scan in scans]
     if whole := [row for row, scan in enumerate(scans) if isinstance(scan.volts, list)]:
         millivolts = _thousandths([scans[row].volts for row in whole])
-        if len(whole) == len(scans) and list(columns) == pots:
+        if len(whole) == len(scans) and columns == pots:
             cells[:, 1:] = millivolts
         else:
-            cells[np.ix_(whole, [columns[pot] for pot in pots])] = millivolts
+            cells[np.ix_(whole, [column_of()[pot] for pot in pots])] = millivolts
     for row, scan in enumerate(scans):
         if isinstance(scan.volts, dict):
-            cells[row, [columns[pot] for pot in scan.volts]] = _thousandths(list(scan.volts.values()))
+            cells[row, [column_of()[pot] for pot in scan.volts]] = _thousandths(list(scan.volts.values()))
     return Scans(
         np.array([micros(scan.time) for scan in scans], np.int64),
         np.array([scan.revision for scan in scans], np.int32),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 from statistics import fmean
 from typing import NamedTuple
 
@@ -106,7 +106,7 @@ def measured_hours(
     before, after = ([calendar.hour(time)] if time else [] for time in neighbours)
     marks = [*before, *by_hour, *after]
     hours = [row for hour, own in by_hour.items() for row in _hour(stack, hour, own, now)]
-    for earlier, later in zip(marks, marks[1:], strict=False):
+    for earlier, later in pairwise(marks):
         if later.start - earlier.end <= timedelta(days=stack.max_gap_days):
             hours += (
                 row for hour in calendar.hours(Span(earlier.end, later.start)) for row in _hour(stack, hour, [], now)

@@ -1,0 +1,5 @@
+from services.ingest.batch import Batch
+
+
+def raise_alerts(batch: Batch) -> None:
+    pass

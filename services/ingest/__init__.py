@@ -1,0 +1,1 @@
+"""The one ingest path: validate, store, and compute again what the readings touch, in one transaction."""

@@ -1,0 +1,1 @@
+"""The annual inventory, from stored aggregates."""

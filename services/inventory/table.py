@@ -1,0 +1,56 @@
+"""The inventory as a table for a terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from services.inventory.model import Inventory, Row
+
+
+def figure(value: float) -> str:
+    """Four significant digits at least, and no exponent."""
+    if not value or abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.{min(12, 3 - int(f'{value:e}'.split('e')[1]))}f}"
+
+
+def _percent(value: float | None) -> str:
+    return "n/a" if value is None else "<0.1" if 0 < value < 0.1 else f"{int(value * 10 + 1e-6) / 10:g}"
+
+
+def _table(title: str, rows: Sequence[Row], total: Sequence[str] = ()) -> Table:
+    table = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("Source", "Category" if total else "Why", "Gas", "Method"):
+        table.add_column(heading, overflow="fold")
+    for heading in ("Mass\nt", "CO2e\nt", "Coverage\n%", "Substituted\n%", "Provisional\n%"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        names = row.source, row.reason or row.category, row.gas, row.method + " *" * row.carried_forward
+        shares = map(_percent, (row.coverage_pct, row.substituted_pct, row.provisional_pct))
+        table.add_row(*map(Text, names), figure(row.mass_t), figure(row.co2e_t), *shares)
+    if total:
+        table.add_section()
+        table.add_row(*total, style="bold")
+    return table
+
+
+def as_table(inventory: Inventory) -> RenderableType:
+    shares = _percent(inventory.substituted_pct), _percent(inventory.provisional_pct)
+    total = ("Total", "", "", "", "", figure(inventory.total_co2e_t) if inventory.rows else "unknown", "", *shares)
+    simulated = " (simulated data)" * (inventory.simulated and "simulated" not in inventory.plant.lower())
+    title = f"{inventory.plant}{simulated}: {inventory.year}, with {inventory.gwp} warming potentials"
+    parts: list[RenderableType] = [_table(title, inventory.rows, total)]
+    if inventory.memo:
+        parts.append(_table("Memo: reported, and not counted", inventory.memo))
+    lines = []
+    if inventory.aluminium_t and inventory.co2e_t_per_t is not None:
+        lines.append(f"{inventory.co2e_t_per_t:.3f} t CO2e per t, for {figure(inventory.aluminium_t)} t of aluminium")
+    if any(row.carried_forward for row in (*inventory.rows, *inventory.memo)):
+        lines.append("* A factor is carried forward from an earlier year's table.")
+    for note in sorted(inventory.notes, key=lambda note: not note.gap):
+        months = f" ({', '.join(note.months)})" if note.months else ""
+        lines.append(f"{'Gap' if note.gap else 'Note'}: {note.source or 'unknown source'}{months}: {note.text}")
+    return Group(*parts, *map(Text, lines))

@@ -1,0 +1,112 @@
+"""POST /api/v1/readings."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field
+
+from services.connectors.files import split_json
+from services.ingest.path import Ingest, Outcome, batches
+from streams.readings import MODELS, Message
+
+MAX_BODY_BYTES = 32 << 20
+MAX_LISTED = 100
+
+
+class Refusal(BaseModel):
+    place: str
+    kind: str
+    reason: str
+
+
+class Receipt(BaseModel):
+    stored: int = 0
+    duplicate: int = 0
+    rejected: int = Field(default=0, description="Kept with their reasons, and not counted")
+    queued: int = Field(default=0, description="Safe in Kafka, and not yet looked at")
+    rejections: list[Refusal] = Field(default=[], description=f"The first {MAX_LISTED}")
+
+
+Sink = Callable[[Sequence[Message], str], Receipt]
+"""Makes messages safe, on behalf of a named sender."""
+
+
+def into_database(ingest: Ingest) -> Sink:
+    def sink(messages: Sequence[Message], sender: str) -> Receipt:
+        origin = ingest.origin("http", "", sender)
+        outcome = sum((ingest.submit(batch, origin) for batch in batches(messages)), Outcome())
+        listed = [Refusal(place=r.place, kind=r.kind, reason=r.reason) for r in outcome.rejections[:MAX_LISTED]]
+        return Receipt(
+            stored=outcome.stored, duplicate=outcome.duplicate, rejected=len(outcome.rejections), rejections=listed
+        )
+
+    return sink
+
+
+async def _body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"A body may have {MAX_BODY_BYTES >> 20} MiB, unpacked: send it in parts")
+    encoding = request.headers.get("content-encoding", "identity").lower()
+    if encoding not in ("identity", "gzip"):
+        raise HTTPException(415, "Content-Encoding may be gzip, or left out")
+    if (length := request.headers.get("content-length", "")).isdecimal() and int(length) > MAX_BODY_BYTES:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BODY_BYTES:
+            raise too_large
+    if encoding == "identity":
+        return bytes(body)
+    packed, body = bytes(body), bytearray()
+    while packed:
+        member = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        try:
+            body += member.decompress(packed, MAX_BODY_BYTES + 1 - len(body))
+        except zlib.error as error:
+            raise HTTPException(400, f"The body is not gzip: {error}") from None
+        if len(body) > MAX_BODY_BYTES:
+            raise too_large
+        if not member.eof:
+            raise HTTPException(400, "The gzip body is cut short: nothing was stored, so send it again")
+        packed = member.unused_data
+    return bytes(body)
+
+
+def _described() -> dict[str, Any]:
+    one = {"oneOf": [model.model_json_schema() for model in MODELS.values()]}
+    for schema in one["oneOf"]:
+        schema["required"] = ["type", *schema["required"]]
+    content = {
+        "application/json": {"schema": {"oneOf": [one, {"type": "array", "items": one}]}},
+        "application/x-ndjson": {"schema": {"type": "string", "description": "A reading on each line"}},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def readings_routes(sink: Sink, sender_of: Callable[[Request], str]) -> APIRouter:
+    router = APIRouter()
+    answers: dict[int | str, dict[str, Any]] = {
+        202: {"model": Receipt, "description": "Safe in Kafka"},
+        207: {"model": Receipt, "description": "Some were stored, and some kept as rejected"},
+        413: {"description": "Too large: nothing was kept"},
+        422: {"model": Receipt, "description": "All were kept as rejected"},
+        503: {"description": "Not all of it is safe: send it again after Retry-After"},
+    }
+
+    @router.post("/api/v1/readings", responses=answers, openapi_extra=_described())
+    async def send_readings(request: Request, response: Response) -> Receipt:
+        """One reading, an array, or JSON Lines. The answer comes after the commit, and sending again is harmless."""
+        sender, body = sender_of(request), await _body(request)
+        if not body.strip():
+            raise HTTPException(400, "The body is empty: send a reading, an array of them, or JSON Lines")
+        receipt = await run_in_threadpool(lambda: sink(split_json(body, "request"), sender))
+        if receipt.rejected:
+            response.status_code = 207 if receipt.stored or receipt.duplicate or receipt.queued else 422
+        elif receipt.queued:
+            response.status_code = 202
+        return receipt
+
+    return router

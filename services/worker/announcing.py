@@ -1,0 +1,5 @@
+from services.ingest.batch import Batch
+
+
+def announce(batch: Batch) -> None:
+    pass
