@@ -67,7 +67,7 @@ class TagRule(Model):
 
 
 class FileMapping(Model):
-    """Each key is also an option of `potline import`. What is not given is settled by the file, or refused."""
+    """The options of `potline import` are named after its keys. What is not given, the file must settle."""
 
     id: Name | None = None
     files: Text | None = None

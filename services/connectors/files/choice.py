@@ -34,7 +34,7 @@ def _checked(options: Mapping[str, object]) -> FileMapping:
     except ValidationError as error:
         problem = error.errors()[0]
         key = str(problem["loc"][0])
-        flag = {"columns": "column", "tags": "tag"}.get(key, key).replace("_", "-")
+        flag = key.replace("columns", "column").replace("_", "-")
         cause = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it should be")
         raise PotlineError(f"--{flag} {problem['input']!r:.80}: {cause}") from None
 

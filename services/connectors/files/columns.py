@@ -27,7 +27,8 @@ _ROLES = {header: role for role, headers in _USUAL.items() for header in headers
 _IN_KG = tuple(name for name in VALUE_FIELDS if name.endswith("_kg"))
 _QUALITY_OF = re.compile(r"(.+?)[_.:/]+(?:quality|qualite|status|flag|q)")
 _BARE_UNIT = re.compile(
-    r"(?i)(.+?)[\s_,]+((?:1000 ?)?(?:k?[ns]?m[3³]|ft[3³]|[a-z]{0,3}cf[hm]?|mv|ppmv?|%|kg|lbs?|gal|[km]wh|gj|mmbtu)(?:/\w+)?)"
+    r"(?i)(.+?)[\s_,]+"
+    r"((?:1000 ?)?(?:k?[ns]?m[3³]|ft[3³]|[a-z]{0,3}cf[hm]?|mv|ppmv?|%|kg|lbs?|gal|[km]wh|gj|mmbtu)(?:/\w+)?)"
 )
 
 

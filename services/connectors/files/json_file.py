@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from services.connectors.files.clock import Clock, Tick
 from services.connectors.files.content import Content, in_utf8, marked_encoding
-from services.connectors.files.json_text import is_document, json_document, json_lines
+from services.connectors.files.json_text import MAX_NESTING, is_document, json_document, json_lines
 from services.errors import PotlineError
 from streams.plant.mapping import FileMapping
 from streams.readings import Message, Unusable
@@ -25,8 +25,10 @@ def is_json(start: bytes) -> bool:
 
 def _object(message: Message) -> dict[str, Any] | None:
     try:
-        reading = None if message.fault else json.loads(message.payload)
-    except (ValueError, RecursionError):
+        # A reading has two brackets. What has many is left for the ingest path to reject, and is never recursed into.
+        deep = message.payload.count(b"[") + message.payload.count(b"{") > 8 * MAX_NESTING
+        reading = None if message.fault or deep else json.loads(message.payload)
+    except ValueError:
         return None
     return reading if isinstance(reading, dict) else None
 

@@ -143,6 +143,6 @@ def find_table(grids: list[Grid], headers: Headers, mapping: FileMapping, name: 
     if not columns.values:
         raise PotlineError(
             f"{place}: no column is known as a value. Name one with --column FIELD=HEADER, such as value=HEADER for "
-            f"a meter, or give --source, or a pattern with --tag. The other columns are {others}"
+            f"a meter, or give --source, or tags in a [[mapping]]. The other columns are {others}"
         )
     return layout

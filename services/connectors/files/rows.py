@@ -1,7 +1,7 @@
 """From a row to what it says of one or more readings."""
 
 import json
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any, get_args
@@ -61,6 +61,8 @@ class Rows:
         self._feeds = {line.id: line.feeds(plant.calendar) for line in plant.potline}
         self._pot = lru_cache(maxsize=1 << 15)(self._tags.pot)
         self.cells = lru_cache(maxsize=1 << 15 if "tag" in self._columns.roles else 64)(self._cells)
+        roles = self._columns.roles
+        self._series = [roles[role] for role in ("source", "type", "tag", "pot", "revision") if role in roles]
         self.sole_tag: str | None = None
         """The only tag of a file that --source gives to a meter."""
         numbers = [n for n, target in self._columns.values.items() if target.field != "status"]
@@ -98,9 +100,8 @@ class Rows:
         return stated
 
     def tick(self, row: Row, stamp: Stamp) -> Tick | None:
-        wall, text = stamp.wall(self._order), self._layout.text
-        series: Hashable = tuple(text(row, role)[:300] for role in ("source", "type", "tag", "pot", "revision"))
-        return Tick(series, row.line, wall) if wall else None
+        wall = stamp.wall(self._order)
+        return Tick(tuple([str(row.cells[n])[:300] for n in self._series]), row.line, wall) if wall else None
 
     def is_blank(self, row: Row) -> bool:
         return not any(holds_reading(row.cells[position]) for position in self._columns.values)
@@ -204,7 +205,7 @@ class Rows:
                     )
                     pot = target.pot or pot
                 elif tag and position == self.main:
-                    raise Unusable(f"{tag:.80}: {status!r:.60} is not one of {', '.join(_INSTRUMENT_STATUSES)}")
+                    raise Unusable(f"{tag!r:.80}: {status!r:.60} is not one of {', '.join(_INSTRUMENT_STATUSES)}")
                 else:
                     good = good and values.good(status)
         for position, (_, field, own_pot) in cells:
@@ -215,7 +216,7 @@ class Rows:
                 trusted = good and (position not in columns.qualities or self._good(row, position))
                 value = values.read(cell, source.id, field, self.stated_units(position, tag, unit)) if trusted else None
             except Unusable as error:
-                raise Unusable(f"{tag or columns.headers[position] or field:.80}: {error}") from None
+                raise Unusable(f"{tag or columns.headers[position] or field!r:.80}: {error}") from None
             if field == "volts" and (own_pot or pot) and not isinstance(value, list | dict):
                 if kind == "pot_scan" or value is not None:
                     volts[own_pot or pot] = value

@@ -123,13 +123,13 @@ class Table:
         if series and not sources:
             raise PotlineError(
                 f"{self._name}: none of its tags is understood ({_some(list(unknown)) or 'all are ignored'}): "
-                "give a pattern with --tag, or in a [[mapping]] of plant.toml"
+                "give patterns in the tags of a [[mapping]] in plant.toml"
             )
         self.understanding += [f"Tags {_some(list(t))}: {field} of {s}" for (s, field), t in meanings.items()]
         if unknown:
             self._warn(
                 f"{unknown.total():,} rows are left out, since their tags are not understood: {_some(list(unknown))}. "
-                "Give a pattern with --tag, or leave them out on purpose with --ignore"
+                "Give patterns in the tags of a [[mapping]] in plant.toml, or leave them out on purpose with --ignore"
             )
         return sources & self._plant.sources.keys()
 

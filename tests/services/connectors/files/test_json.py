@@ -143,3 +143,9 @@ def test_an_array_is_cut_as_a_parser_would_wherever_its_chunks_end(values, size,
     text = json.dumps(values, indent=indent).encode()
     messages = json_document([text[n : n + size] for n in range(0, len(text), size)], "f")
     assert [json.loads(message.payload) for message in messages] == values
+
+
+@pytest.mark.parametrize("depth", [100, 900, 950, 990, 5000])
+def test_a_deep_line_is_rejected_alone_when_an_option_has_it_parsed(read, depth):
+    result = read('{"a":' * depth + "1" + "}" * depth + "\n" + LINES, source="gas")
+    assert (result.readings, len(result.faults)) == (READINGS, 1)

@@ -275,3 +275,8 @@ def test_the_examples_are_admitted_with_no_option(name, count):
     for message in messages:
         Admission(plant).check(decode(message.payload), FOREVER)
     assert len(messages) == count
+
+
+def test_a_fault_holds_no_control_character_from_the_file(read):
+    (fault,) = read(f"tag,time,value\nF\0T,{T},oops", source="gas").faults
+    assert fault.isprintable()
