@@ -8,10 +8,10 @@ from fastapi.responses import JSONResponse
 
 from services.errors import PotlineError, Unavailable
 from services.ingest.path import Ingest
+from services.web.callers import Callers
+from services.web.guard import RETRY_AFTER, Guard, is_loopback
 from services.web.inventory import inventory_routes
 from services.web.readings import Sink, into_database, readings_routes
-
-RETRY_AFTER_S = 5
 
 
 def create_app(
@@ -24,15 +24,22 @@ def create_app(
 ) -> FastAPI:
     """`sink` is where posted readings go: by default, straight to the ingest path. `host` is the address listened on.
 
-    `ready` raises Unavailable while something besides the database is away.
+    `ready` raises Unavailable while something besides the database is away. `routes` are guarded like the rest.
     """
+    callers = Callers(ingest.database, loopback=is_loopback(host))
+    if not (is_loopback(host) or callers.any_token):
+        raise PotlineError(
+            f"Anyone who can reach {host or 'this machine'} could read and change the figures, since there is no "
+            "token: make one with `potline token add NAME --role manage`, or listen on 127.0.0.1"
+        )
     # FastAPI's own documentation pages load scripts from the internet, which plant networks do not have.
     app = FastAPI(title="Potline", version=version("potline"), docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, callers, ingest.plant.site.url)
 
     @app.exception_handler(PotlineError)
     def refused(_: Request, error: PotlineError) -> JSONResponse:
         if isinstance(error, Unavailable):
-            return JSONResponse({"detail": str(error)}, 503, {"Retry-After": str(RETRY_AFTER_S)})
+            return JSONResponse({"detail": str(error)}, 503, RETRY_AFTER)
         return JSONResponse({"detail": str(error)}, 400)
 
     @app.get("/healthz")
@@ -48,7 +55,7 @@ def create_app(
             ready()
         return {"status": "ready"}
 
-    app.include_router(readings_routes(sink or into_database(ingest), lambda _: "anonymous"))
+    app.include_router(readings_routes(sink or into_database(ingest)))
     app.include_router(inventory_routes(ingest))
     for router in routes:
         app.include_router(router)

@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field
 
 from services.connectors.files import split_json
 from services.ingest.path import Ingest, Outcome, batches
-from streams.readings import MODELS, Message
+from services.web.callers import Caller, caller_of
+from streams.readings import MODELS, Message, Record, Unusable, decode
 
 MAX_BODY_BYTES = 32 << 20
 MAX_LISTED = 100
@@ -86,11 +87,32 @@ def _described() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def readings_routes(sink: Sink, sender_of: Callable[[Request], str]) -> APIRouter:
+def _is_record(message: Message) -> bool:
+    """Only a payload that spells the type, or has an escape that might, is decoded."""
+    try:
+        return (b"record" in message.payload or b"\\u" in message.payload) and type(decode(message.payload)) is Record
+    except Unusable:
+        return False
+
+
+def _messages(body: bytes, caller: Caller) -> list[Message]:
+    if not (messages := split_json(body, "request")) and body.strip() != b"[]":
+        raise HTTPException(400, "The body holds no reading: send one, an array of them, or JSON Lines")
+    if caller.role != "manage" and (record := next(filter(_is_record, messages), None)):
+        raise HTTPException(
+            403,
+            f"{record.place} is a record, which needs the role manage, and the token {caller.name!r} has the role "
+            f"{caller.role}. Nothing was kept: send the other readings without it",
+        )
+    return messages
+
+
+def readings_routes(sink: Sink) -> APIRouter:
     router = APIRouter()
     answers: dict[int | str, dict[str, Any]] = {
         202: {"model": Receipt, "description": "Safe in Kafka"},
         207: {"model": Receipt, "description": "Some were stored, and some kept as rejected"},
+        403: {"description": "A record needs the role manage: nothing was kept"},
         413: {"description": "Too large: nothing was kept"},
         422: {"model": Receipt, "description": "All were kept as rejected"},
         503: {"description": "Not all of it is safe: send it again after Retry-After"},
@@ -99,10 +121,8 @@ def readings_routes(sink: Sink, sender_of: Callable[[Request], str]) -> APIRoute
     @router.post("/api/v1/readings", responses=answers, openapi_extra=_described())
     async def send_readings(request: Request, response: Response) -> Receipt:
         """One reading, an array, or JSON Lines. The answer comes after the commit, and sending again is harmless."""
-        sender, body = sender_of(request), await _body(request)
-        if not body.strip():
-            raise HTTPException(400, "The body is empty: send a reading, an array of them, or JSON Lines")
-        receipt = await run_in_threadpool(lambda: sink(split_json(body, "request"), sender))
+        caller, body = caller_of(request), await _body(request)
+        receipt = await run_in_threadpool(lambda: sink(_messages(body, caller), caller.name))
         if receipt.rejected:
             response.status_code = 207 if receipt.stored or receipt.duplicate or receipt.queued else 422
         elif receipt.queued:
