@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from factors.fuels import REGIONS
 from streams.meters.fuel import check_fuel, usual_hhv
 from streams.plant.model import Plant, named
 
@@ -9,6 +10,8 @@ from streams.plant.model import Plant, named
 def advice(plant: Plant) -> Iterator[str]:
     if not plant.sources:
         yield "there is no source: add a [[potline]], [[stack]], [[meter]] or [[process]]"
+    if plant.site.region not in REGIONS and any(not (m.factors or m.carbon_content) for m in plant.meter):
+        yield f"region {plant.site.region!r} is no Canadian province, and the built-in fuel factors are Canada's"
     for line in plant.potline:
         if line.soderberg and line.binder_pct is None:
             yield f"{named(line)}: binder_pct has no default, so its anode CO2 waits for a record that gives it"

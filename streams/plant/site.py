@@ -1,11 +1,12 @@
 """[plant] in plant.toml."""
 
+import re
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from factors.fuels import FACTOR_SETS, FuelFactor
+from factors.fuels import FACTOR_SETS, REGIONS, FuelFactor
 from streams.fields import Model, Name, Positive
 from streams.plant.source import choices
 
@@ -47,7 +48,9 @@ class Site(Model):
     """The rows of `factor_tables`, read with the file, so that a stored version is complete without them."""
 
     @model_validator(mode="after")
-    def _known_sets(self) -> Self:
+    def _known_region_and_sets(self) -> Self:
+        if not re.fullmatch("[A-Z]{2,3}", self.region) and self.region not in {row.region for row in self.factor_rows}:
+            raise ValueError(f"region = {self.region!r}: give one of {', '.join(REGIONS)}, or abroad a country's code")
         known = {*FACTOR_SETS, *(row.factor_set for row in self.factor_rows)}
         for name in self.factor_sets:
             if name not in known:
