@@ -13,21 +13,9 @@ FROM plant_version
 ORDER BY id DESC
 LIMIT 1;
 
-CREATE VIEW potline.sources AS
-SELECT s.id AS source, s.kind, s.name, s.unit, t.newest AS newest_reading
-FROM source s
-LEFT JOIN source_state t ON t.source = s.id;
-
 CREATE VIEW potline.warming_potentials AS
 SELECT gwp_set, gas, value AS gwp, gwp_set = (SELECT gwp FROM potline.plant) AS in_use
 FROM gwp;
-
-CREATE VIEW potline.emissions_hourly AS
-SELECT e.time, e.source, e.category, e.gas, e.memo = '' AS counted, nullif(e.memo, '') AS memo, e.quality,
-       (SELECT method FROM basis b WHERE b.id = e.basis) AS method,
-       e.mass_kg / 1000 AS mass_t, e.mass_kg / 1000 * w.gwp AS co2e_t, e.version
-FROM emission_hour e
-LEFT JOIN potline.warming_potentials w ON w.gas = e.gas AND w.in_use;
 
 CREATE VIEW potline.emissions_monthly AS
 SELECT e.time, (e.time AT TIME ZONE (SELECT timezone FROM potline.plant))::date AS month,
@@ -46,22 +34,6 @@ SELECT time, month, source, observed_s, filled_s,
        (activity ->> 'net_quantity')::double precision AS net_quantity,
        notes
 FROM source_month;
-
-CREATE VIEW potline.potlines_hourly AS
-SELECT time, source, observed_s, cell_s / 86400 AS cell_days, cell_ka_s / nullif(cell_s, 0) AS current_ka,
-       effects AS anode_effects, effect_s / 60 AS anode_effect_minutes, overvoltage_vs
-FROM line_hour;
-
-CREATE VIEW potline.anode_effects AS
-SELECT time, ended, source, pot, duration_s, overvoltage_vs, peak_v, recovered, pot_status, counted
-FROM anode_effect;
-
-CREATE VIEW potline.stacks_hourly AS
-SELECT time, source, parameter, value, operating_fraction, rule,
-       CASE WHEN rule IN ('valid', 'off', 'missing') THEN rule
-            WHEN rule = 'so-far' THEN 'provisional'
-            ELSE 'substituted' END AS state
-FROM stack_hour;
 
 CREATE VIEW potline.meters_hourly AS
 SELECT f.time, f.source, s.unit, f.observed_s,
