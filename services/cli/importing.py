@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,14 +23,16 @@ from services.cli.options import (
     read_plant,
     say,
 )
+from services.cli.worker import KafkaOption
 from services.errors import PotlineError, Unavailable
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
 
     from services.connectors.files import ReadingFile
     from services.ingest.importing import Tally
     from streams.plant.model import Plant
+    from streams.readings import Message
 
 app = typer.Typer()
 
@@ -62,21 +65,22 @@ def import_files(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show how each file is understood; store nothing.")
     ] = False,
+    kafka: KafkaOption = None,
     author: AuthorOption = None,
     plant: PlantOption = PLANT,
     data: DataOption = None,
     database: DatabaseOption = None,
 ) -> None:
-    """Import readings from JSON Lines, CSV, TSV or xlsx files, gzipped or not."""
+    """Import readings from JSON Lines, CSV, TSV or xlsx files, gzipped or not. With --kafka, workers store them."""
     given = dict(locals())
 
     from services.connectors.files import choose_mapping, open_file
-    from services.ingest.importing import import_messages, rehearse
+    from services.ingest.importing import rehearse
 
     model = read_plant(plant)
     options, failed = _one_off(given, column or []), False
     with ExitStack() as stack:
-        ingest = None
+        store = None
         for path in files:
             try:
                 with open_file(path, model, choose_mapping(model, path.name, options, saved=mapping)) as file:
@@ -84,13 +88,11 @@ def import_files(
                         typer.echo("\n".join([f"{path}:", *(f"  {printable(line)}" for line in file.understanding)]))
                     for warning in file.warnings:
                         say(f"Warning: {printable(warning)}")
-                    if not dry_run:
-                        ingest = ingest or stack.enter_context(_destination(model, data, database))
+                    if not (dry_run or store):
+                        store = _destination(stack, model, data, database, kafka)
                     with _progress(path, file) as advance:
-                        if ingest:
-                            tally = import_messages(
-                                ingest, file.messages(), path.name, author_or_login(author), advance
-                            )
+                        if store:
+                            tally = store(file.messages(), path.name, author_or_login(author), advance)
                         else:
                             tally = rehearse(model, file.messages(), advance)
             except (Unavailable, _CannotStore):
@@ -108,14 +110,21 @@ class _CannotStore(PotlineError):
     """It would fail for the next file too."""
 
 
-@contextmanager
-def _destination(plant: Plant, data: Path | None, database: str | None) -> Iterator[Any]:
-    with ExitStack() as stack:
-        try:
-            ingest = stack.enter_context(opened(plant, data, database, create=True))
-        except PotlineError as error:
-            raise _CannotStore(str(error)) from None
-        yield ingest
+def _destination(
+    stack: ExitStack, plant: Plant, data: Path | None, database: str | None, kafka: str | None
+) -> Callable[[Iterable[Message], str, str, Callable[[Tally], None]], Tally]:
+    """What imports a file's messages, given the file's name, the author and where to report progress."""
+    from services.ingest.importing import import_messages
+
+    try:
+        if kafka:
+            from services.worker.producer import kafka_producer
+            from services.worker.queueing import queue_import
+
+            return partial(queue_import, stack.enter_context(kafka_producer(kafka)), plant)
+        return partial(import_messages, stack.enter_context(opened(plant, data, database, create=True)))
+    except PotlineError as error:
+        raise _CannotStore(str(error)) from None
 
 
 def _one_off(given: dict[str, Any], columns: list[str]) -> dict[str, object]:

@@ -24,6 +24,7 @@ from services.cli.options import (
     say,
 )
 from services.cli.serving import HOST, PORT, HostOption, run_service
+from services.cli.worker import KafkaOption, listening_by_default
 from services.errors import PotlineError
 
 if TYPE_CHECKING:
@@ -56,16 +57,14 @@ def demo(
     from services.ingest.path import batches
     from services.simulator import Smelter
     from services.simulator.feed import LiveFeed, history, this_second
-    from services.web.server import address_of, listening
+    from services.telemetry.ingest import measured
+    from services.telemetry.logs import start_logging
+    from services.web.server import address_of
     from streams.calendar import Span
 
+    start_logging()
     with ExitStack() as stack:
-        try:
-            listener = stack.enter_context(listening(host, PORT if port is None else port))
-        except PotlineError:
-            if port is not None:
-                raise
-            listener = stack.enter_context(listening(host, 0))
+        listener = stack.enter_context(listening_by_default(host, port, PORT))
         data, database = chosen_database(data, database)
         folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="potline-demo-")))
         data, plant, now = None if database else folder, plant or folder / "plant.toml", this_second()
@@ -74,7 +73,7 @@ def demo(
         model = read_plant(plant)
         if not model.site.simulated:
             raise PotlineError(f"{plant} is not a simulated plant: name a new file with --plant, or leave it out")
-        ingest = stack.enter_context(opened(model, data, database))
+        ingest = measured(stack.enter_context(opened(model, data, database)), "simulator")
         smelter, send = Smelter(model, seed, showcase_from=now), _into(ingest, "history")
         year = model.calendar.day_of(now).year
         years = [model.calendar.year(number) for number in range(year - YEARS_OF_HISTORY, year + 1)]
@@ -84,11 +83,16 @@ def demo(
 
         earlier = (m for span in years[-2::-1] for m in history(smelter, span, years[0].start))
         backlog = batches(earlier)
-        stack.enter_context(every(PULSE_S, LiveFeed(smelter, _into(ingest, "simulator"), now), "The simulator"))
-        stack.enter_context(every(PULSE_S, lambda: (batch := next(backlog, None)) and send(batch), "Earlier years"))
-        typer.echo(f"The simulated smelter is at {address_of(listener)} (Ctrl-C stops it)")
-        say(f"Other commands reach it with: --plant {plant}" + f" --data {data}" * bool(data))
-        run_service(ingest, listener)
+        feeds = [
+            every(PULSE_S, LiveFeed(smelter, _into(ingest, "simulator"), now), "The simulator"),
+            every(PULSE_S, lambda: (batch := next(backlog, None)) and send(batch), "Earlier years"),
+        ]
+
+        def greet() -> None:
+            typer.echo(f"The simulated smelter is at {address_of(listener)} (Ctrl-C stops it)")
+            say(f"Other commands reach it with: --plant {plant}" + f" --data {data}" * bool(data))
+
+        run_service(ingest, listener, host, greet, beside=feeds)
 
 
 def _prepare_demo(plant: Path, data: Path | None, database: str | None, now: datetime) -> datetime | None:
@@ -122,11 +126,12 @@ def simulate(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write JSON Lines here instead; - for standard output.")
     ] = None,
+    kafka: KafkaOption = None,
     plant: PlantOption = PLANT,
     data: DataOption = None,
     database: DatabaseOption = None,
 ) -> None:
-    """Make simulated readings for the plant in plant.toml."""
+    """Make simulated readings for the plant in plant.toml. They go to --output, else --kafka, else the database."""
     from services.background import every
     from services.ingest.path import batches
     from services.simulator import Smelter
@@ -144,8 +149,11 @@ def simulate(
             "or write them to a file with --output"
         )
     with ExitStack() as stack:
-        send_past = send_live = _writer(stack, output) if output else None
-        if not (send_past and send_live):
+        if output:
+            send_past = send_live = _writer(stack, output)
+        elif kafka:
+            send_past, send_live = _producers(stack, kafka)
+        else:
             ingest = stack.enter_context(opened(model, data, database, create=True))
             send_past, send_live = _into(ingest, "history"), _into(ingest, "simulator")
         smelter, count = Smelter(model, seed), 0
@@ -167,3 +175,14 @@ def _writer(stack: ExitStack, output: Path) -> Send:
     except OSError as error:
         raise PotlineError(f"{output} cannot be written: {error.strerror}") from None
     return lambda batch: (file.writelines(message.payload + b"\n" for message in batch), file.flush())
+
+
+def _producers(stack: ExitStack, address: str) -> tuple[Send, Send]:
+    """For past readings, and for live ones."""
+    from services.worker.envelopes import Sender
+    from services.worker.producer import kafka_producer
+
+    producer, live = stack.enter_context(kafka_producer(address)), Sender("simulator", simulated=True)
+    producer.check()
+    past = live._replace(history="simulated")
+    return lambda batch: producer.send(batch, past), lambda batch: producer.send(batch, live)

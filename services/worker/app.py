@@ -1,0 +1,133 @@
+"""The Faust app: an agent for each input topic."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from tempfile import TemporaryDirectory
+from typing import Any, cast
+
+import faust
+from faust.app import BootStrategy
+from mode import CrashingSupervisor
+
+from services.errors import PotlineError
+from services.worker.broker import Broker
+from services.worker.consumer import Consumer
+from services.worker.intake import Stopped
+from streams.topics import INPUTS
+
+GROUP = "potline"
+GATHER_S, GATHER_MESSAGES = 0.1, 5000
+"""A batch is what has come by then, so it is small when messages trickle in and large when they have piled up."""
+DRAIN_S, LEAVE_S = 15, 5
+
+log = logging.getLogger(__name__)
+
+Store = Callable[[Sequence[Any]], None]
+
+
+class _ConsumerOnly(BootStrategy):
+    enable_kafka_producer = False
+
+
+class _App(faust.App):
+    BootStrategy = _ConsumerOnly
+
+
+def _credentials(broker: Broker) -> Any:
+    if login := broker.login:
+        return faust.SASLCredentials(
+            username=login.username, password=login.password, mechanism=login.mechanism, ssl_context=broker.tls
+        )
+    return faust.SSLCredentials(broker.tls) if broker.tls else None
+
+
+def _new_app(broker: Broker, folder: str) -> faust.App:
+    app = _App(
+        broker.prefix + GROUP,
+        loop=asyncio.get_running_loop(),
+        broker=[f"kafka://{server}" for server in broker.servers],
+        broker_credentials=_credentials(broker),
+        broker_client_id="potline-worker",
+        broker_session_timeout=broker.session_s,
+        broker_heartbeat_interval=1,
+        broker_request_timeout=broker.session_s + 20,
+        broker_rebalance_timeout=broker.session_s,
+        broker_commit_interval=1,
+        broker_max_poll_records=500,
+        consumer_auto_offset_reset="earliest",
+        datadir=folder,
+        key_serializer="raw",
+        value_serializer="raw",
+        stream_buffer_maxsize=100_000,  # never reached: the consumer holds back by bytes
+        stream_wait_empty=False,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,
+    )
+    app.transport.Consumer = Consumer  # type: ignore[misc]
+    return app
+
+
+class Agents:
+    """`store` blocks until a batch is committed. Any failure of it ends the run: Faust's own supervisor would go on."""
+
+    def __init__(self, broker: Broker, store: Store, stop: threading.Event) -> None:
+        self.broker, self.store, self.stop = broker, store, stop
+        self.consumer: Consumer | None = None
+        self._failure: BaseException | None = None
+
+    def run(self) -> None:
+        """Returns once `stop` is set and what was fetched is stored."""
+        # Faust logs tables of its own state as warnings, and aiokafka each attempt to reconnect as an error.
+        for name, level in (("faust", logging.ERROR), ("mode", logging.ERROR), ("aiokafka", logging.CRITICAL)):
+            logging.getLogger(name).setLevel(level)
+        with TemporaryDirectory(prefix="potline-worker-") as folder:
+            asyncio.run(self._run(folder))
+        if self._failure and not isinstance(self._failure, Stopped):
+            raise PotlineError(f"The worker has stopped, with nothing lost, because of {self._failure!r:.300}")
+
+    async def _run(self, folder: str) -> None:
+        app = _new_app(self.broker, folder)
+        self.consumer = consumer = cast(Consumer, app.consumer)
+        for name in INPUTS:
+            topic = app.topic(self.broker.prefix + name, acks=False, value_type=bytes, allow_empty=True)
+            app.agent(topic, name=name, supervisor_strategy=CrashingSupervisor)(self._agent(consumer))
+        starting = asyncio.ensure_future(app.start())
+        while not (self.stop.is_set() or self._failure):
+            await asyncio.sleep(0.1)
+            self._failure = self._failure or app.crash_reason or (starting.exception() if starting.done() else None)
+        self.stop.set()
+        await self._drain(consumer)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(app.stop(), LEAVE_S)
+
+    def _agent(self, consumer: Consumer) -> Callable[[Any], Any]:
+        async def store_batches(stream: Any) -> None:
+            async for events in stream.noack_take(GATHER_MESSAGES, within=GATHER_S):
+                messages = [event.message for event in events]
+                try:
+                    await asyncio.to_thread(self.store, messages)
+                except Stopped as stopped:
+                    self._failure = self._failure or stopped
+                    return await asyncio.Future()  # a later batch must not overtake this one
+                except Exception as error:
+                    self._failure = error
+                    raise
+                consumer.stored(messages)
+
+        return store_batches
+
+    async def _drain(self, consumer: Consumer) -> None:
+        consumer.draining = True
+        with suppress(TimeoutError):
+            async with asyncio.timeout(DRAIN_S):
+                while consumer.ledger.weight and not self._failure:
+                    await asyncio.sleep(0.05)
+        if consumer.joined:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(consumer.force_commit(), LEAVE_S)
+        log.info("Stopping", extra={"drained": not consumer.ledger.weight})
