@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from services.inventory.model import Inventory, Row
+from services.inventory.model import Inventory, Restatement, Row, RowChange
 
 
 def figure(value: float) -> str:
@@ -37,6 +37,31 @@ def _table(title: str, rows: Sequence[Row], total: Sequence[str] = ()) -> Table:
     return table
 
 
+def change(value: float | None) -> str:
+    return "unknown" if value is None else "+" * (value > 0) + figure(value)
+
+
+def changes_table(title: str, rows: Sequence[RowChange], sides: tuple[str, str], total_co2e_t: float) -> Table:
+    table = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("Source", "Category", "Gas", "Method"):
+        table.add_column(heading, overflow="fold")
+    for heading in (*(f"{side}\nt" for side in sides), "Change\nt", "Change\nt CO2e"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        names = row.source, f"memo: {row.reason}" if row.reason else row.category, row.gas, row.method
+        masses = ("none" if mass is None else figure(mass) for mass in (row.mass_before_t, row.mass_after_t))
+        moved_t = (row.mass_after_t or 0) - (row.mass_before_t or 0)
+        table.add_row(*map(Text, names), *masses, change(moved_t), change(row.change_co2e_t))
+    table.add_section()
+    table.add_row("Total", *[""] * 6, change(total_co2e_t), style="bold")
+    return table
+
+
+def restatement_table(pending: Restatement) -> Table:
+    title = f"Pending restatement: today's results give {figure(pending.total_co2e_t)} t CO2e"
+    return changes_table(title, pending.rows, ("Sealed", "Today"), pending.change_co2e_t)
+
+
 def as_table(inventory: Inventory) -> RenderableType:
     shares = _percent(inventory.substituted_pct), _percent(inventory.provisional_pct)
     total = ("Total", "", "", "", "", figure(inventory.total_co2e_t) if inventory.rows else "unknown", "", *shares)
@@ -46,6 +71,12 @@ def as_table(inventory: Inventory) -> RenderableType:
     if inventory.memo:
         parts.append(_table("Memo: reported, and not counted", inventory.memo))
     lines = []
+    if seal := inventory.seal:
+        because = f": {seal.reason}" if seal.reason else ""
+        lines.append(f"Seal {seal.number}, by {seal.author} on {seal.sealed_at:%Y-%m-%d %H:%M} UTC{because}")
+        lines.append(f"Digest {seal.digest}")
+    if inventory.pending_restatement:
+        parts.append(restatement_table(inventory.pending_restatement))
     if inventory.aluminium_t and inventory.co2e_t_per_t is not None:
         lines.append(f"{inventory.co2e_t_per_t:.3f} t CO2e per t, for {figure(inventory.aluminium_t)} t of aluminium")
     if any(row.carried_forward for row in (*inventory.rows, *inventory.memo)):
