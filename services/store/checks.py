@@ -6,7 +6,7 @@ from typing import Any
 
 from services.store.database import Connection
 from services.store.table import INSIDE, STRETCHES, bounds
-from streams.calendar import Span
+from streams.calendar import INSTANT, Span
 
 _SPAN = "time >= %(lo)s AND time < %(hi)s"
 _OK = "coalesce(body ->> 'status', 'ok') = 'ok'"
@@ -55,28 +55,21 @@ def rate_hours(db: Connection, source: str, span: Span, interval: timedelta) -> 
     return _sum(db, query, {**_bounds(source, span), **reach, "interval": interval})
 
 
-def _register_at(db: Connection, source: str, time: datetime) -> float:
-    """On the straight line between the good readings on each side."""
-    sides = " UNION ALL ".join(
-        f"""(
-            SELECT time, {_VALUE} FROM reading r
-            WHERE source = %(source)s AND type = 'meter_reading' AND time {side} %(time)s
-            AND {_OK} AND {_VALUE} IS NOT NULL AND revision = (
-                SELECT max(revision) FROM reading n WHERE n.source = r.source AND n.type = r.type AND n.time = r.time
-            ) ORDER BY time {order} LIMIT 1
-        )"""
-        for side, order in (("<=", "DESC"), (">", "ASC"))
-    )
-    points: list[tuple[datetime, float]] = db.execute(sides, {"source": source, "time": time}).fetchall()
-    if len(points) < 2:
-        return points[0][1] if points else 0
-    (start, first), (end, last) = points
+def register_at(db: Connection, source: str, time: datetime) -> float:
+    """On the straight line between the good readings on each side, or the nearest where there is one side only."""
+    query = f"SELECT time, {_VALUE} FROM {_in_force('meter_reading')} r WHERE {_OK} AND {_VALUE} IS NOT NULL"
+    sides: list[tuple[datetime, float]] = []
+    for sign, nearest in ((-1, max), (1, min)):
+        # A window that widens keeps the cost down whichever plan the server picks.
+        for hours in (2, 64, 2048, 100_000):
+            span = Span(*sorted((time + INSTANT, time + timedelta(hours=sign * hours))))
+            if points := db.execute(query, _bounds(source, span)).fetchall():
+                sides.append(nearest(points))
+                break
+    if len(sides) < 2:
+        return sides[0][1] if sides else 0
+    (start, first), (end, last) = sides
     return first + (last - first) * ((time - start) / (end - start))
-
-
-def register_rise(db: Connection, source: str, span: Span) -> float:
-    """What was used in a span in which the register showed no fault."""
-    return _register_at(db, source, span.end) - _register_at(db, source, span.start)
 
 
 def stack_means(db: Connection, source: str, field: str, spans: Sequence[Span]) -> tuple[float, float] | None:

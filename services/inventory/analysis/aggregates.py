@@ -11,7 +11,7 @@ from services.inventory.analysis.words import Words
 from services.inventory.year import Year
 from services.store import checks
 from services.store.database import Connection
-from streams.calendar import DAY, Span
+from streams.calendar import DAY, Span, merged
 from streams.emissions import SourceMonth
 from streams.plant.meter import Meter
 from streams.plant.model import Source
@@ -50,7 +50,10 @@ def _meter(db: Connection, year: Year, meter: Meter, words: Words) -> Iterator[S
     months = _months(year, meter)
     if meter.kind == "register":
         months = [month for month in months if not any(note.code.startswith("register-") for note in month.notes)]
-        found = fsum(checks.register_rise(db, meter.id, year.plant.calendar.month(month.month)) for month in months)
+        runs = merged(year.plant.calendar.month(month.month) for month in months)
+        found = fsum(
+            checks.register_at(db, meter.id, end) - checks.register_at(db, meter.id, start) for start, end in runs
+        )
     elif meter.interval_s:
         found = meter.amount_per_hour * checks.rate_hours(db, meter.id, year.span, timedelta(seconds=meter.interval_s))
     else:
@@ -104,14 +107,15 @@ def _sums(db: Connection, year: Year, source: Source, words: Words) -> list[Sum]
     return [*effects, *_records(db, year, source, words)]
 
 
-def against_readings(db: Connection, year: Year, words: Words) -> Iterator[Check]:
+def against_readings(db: Connection, year: Year, words: Words, *, restated: bool) -> Iterator[Check]:
     checker = Checker("aggregates", words)
     for name, source in year.plant.sources.items():
         if not (sums := _sums(db, year, source, words)):
             yield checker.not_applicable(name, "none")
             continue
         worst, routes = max(sums, key=lambda each: round(each.apart, 9)), "; ".join(each.route for each in sums)
-        check = checker.compared(name, worst[1:], AGREE_PCT, routes=routes, route=worst.route)
+        sentence = "compared" if round(worst.apart, 9) else "agree"
+        check = checker.compared(name, worst[1:], AGREE_PCT, sentence, routes=routes, route=worst.route)
         if check.status != "passed":
-            check.text += f" {words('aggregates.remedy')}"
+            check.text += f" {words('aggregates.restated' if restated else 'aggregates.remedy')}"
         yield check

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from services.inventory import wording
 from services.inventory.analysis.model import Check, CheckKind, Status
 from services.inventory.analysis.words import Words
 
@@ -33,9 +34,10 @@ class Checker:
         passed = difference_pct is not None and abs(difference_pct) <= threshold_pct + 1e-9
         verdict = words(
             "checks.within" if passed else "checks.from-zero" if difference_pct is None else "checks.beyond",
-            difference=words.percent(difference_pct or 0, signed=True),
+            difference=words.change(difference_pct or 0),
             threshold=f"{words.number(threshold_pct)}\N{NO-BREAK SPACE}%",
         )
+        unit = wording.unit(unit, words.lang)
         text = words(f"{self.kind}.{sentence}", value=value, reference=reference, unit=unit, **values)
         check = self.said(subject, "passed" if passed else "to-look-at", f"{text} {verdict}")
         check.value, check.reference, check.unit = figures

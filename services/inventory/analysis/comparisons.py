@@ -42,7 +42,7 @@ def metered_against_purchased(year: Year, words: Words) -> Iterator[Check]:
     for name, own in suppliers.items():
         meter = year.plant.meters[name]
         metered = _quantities(year, meter, meter)
-        bought = [months for supplier in own if (months := _quantities(year, supplier, meter))]
+        bought = [each for supplier in own if (each := _quantities(year, supplier, meter))]
         months = [month for month in metered if bought and all(month in each for each in bought)]
         if year.now < year.span.end:  # the latest invoices may be yet to come
             last = max((month for each in bought for month, quantity in each.items() if quantity), default=0)

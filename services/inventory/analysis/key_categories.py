@@ -5,6 +5,7 @@ from math import fsum
 
 from calculators import key_categories as equations
 from services.errors import PotlineError
+from services.inventory import wording
 from services.inventory.analysis.model import KeyCategories, KeyCategory, YearTotals
 from services.inventory.analysis.words import Words
 from services.inventory.analysis.years import Line, whole_figure
@@ -26,7 +27,7 @@ def base_of(years: Sequence[YearTotals], wanted: int | None) -> YearTotals | Non
 
 def _label(line: Line, words: Words) -> str:
     category, fuel, _ = line
-    return words.name("category", category) + (f", {words.name('fuel', fuel)}" if fuel else "")
+    return words.category(category) + (f" – {wording.fuel(fuel, words.lang)}" if fuel else "")
 
 
 def _table(
@@ -66,7 +67,7 @@ def key_categories(current: YearTotals, base: YearTotals | None, words: Words) -
 
     notes, trend, totals = [], [], None
     if current.partial:
-        notes.append(words("key.partial", categories="; ".join(words.name("category", c) for c in current.partial)))
+        notes.append(words("key.partial", categories="; ".join(map(words.category, current.partial))))
     if not current.finished or not base:
         notes.append(words("key.no-base" if current.finished else "key.running"))
     else:

@@ -8,7 +8,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-Lang = Literal["en", "fr"]
+from services.inventory.wording import Lang
+
 Origin = Literal["site", "published", "table-F.2", "none", "unknown"]
 CheckKind = Literal["completeness", "purchases", "stack", "faraday", "factors", "previous-year", "aggregates"]
 Status = Literal["passed", "to-look-at", "not-applicable"]

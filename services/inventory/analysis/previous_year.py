@@ -8,6 +8,7 @@ from services.inventory.analysis.checker import Checker
 from services.inventory.analysis.model import Check, YearTotals
 from services.inventory.analysis.words import Words
 from services.inventory.analysis.years import categories_of, whole_figure, whole_months
+from services.inventory.audit.sealed import seal_in_force
 from services.inventory.year import Year, read_year
 from services.store.database import Connection
 
@@ -41,6 +42,11 @@ def _same_months(category: str, years: Sequence[Year], gwp_set: str) -> tuple[in
     ]
 
 
+def _months_of(db: Connection, number: int, year: Year) -> Year:
+    sealed = seal_in_force(db, number)
+    return sealed.year if sealed else read_year(db, number, year.now)
+
+
 def against_previous_year(
     db: Connection, year: Year, years: Sequence[YearTotals], gwp_set: str, words: Words
 ) -> Iterator[Check]:
@@ -50,10 +56,10 @@ def against_previous_year(
         yield checker.not_applicable(None, "none", **names)
         return
     for category in dict.fromkeys(total.category for total in (*current.totals, *previous.totals)):
-        names["category"], months = words.name("category", category), 0
+        names["category"], months = words.category(category), 0
         figures = _whole_years(category, [current, previous]) if current.finished else []
         if not figures and previous.origin != "typed-in":
-            stored = stored or read_year(db, previous.year, year.now)
+            stored = stored or _months_of(db, previous.year, year)
             months, figures = _same_months(category, [year, stored], gwp_set)
             figures = figures if months and any(figures) else []
         if not figures:

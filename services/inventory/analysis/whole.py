@@ -4,12 +4,13 @@ from services.errors import PotlineError
 from services.inventory.analysis import aggregates, comparisons, completeness, defaults
 from services.inventory.analysis.key_categories import base_of, key_categories
 from services.inventory.analysis.methods import method_choices
-from services.inventory.analysis.model import Analysis, Lang
+from services.inventory.analysis.model import Analysis
 from services.inventory.analysis.previous_year import against_previous_year
 from services.inventory.analysis.uncertainty import uncertainties
 from services.inventory.analysis.words import Words
 from services.inventory.analysis.years import years_up_to
 from services.inventory.model import Inventory
+from services.inventory.wording import Lang
 from services.inventory.year import Year
 from services.store.database import Connection
 
@@ -30,7 +31,7 @@ def analyse(
         *comparisons.tapped_against_faraday(year, words),
         *defaults.site_against_default(year, words),
         *against_previous_year(db, year, years, inventory.gwp, words),
-        *aggregates.against_readings(db, year, words),
+        *aggregates.against_readings(db, year, words, restated=inventory.pending_restatement is not None),
     ]
     return Analysis(
         year=year.number,

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from services.inventory.analysis.model import Lang
-from services.inventory.table import figure
+from services.inventory import wording
 
 
 @cache
@@ -18,32 +17,28 @@ def sentences() -> dict[str, dict[str, str]]:
 
 @dataclass(frozen=True)
 class Words:
-    lang: Lang
+    lang: wording.Lang
 
     def __call__(self, key: str, /, **values: str | float) -> str:
         template = sentences()[key][self.lang]
         if self.lang == "fr":
-            template = template.replace(" :", "\N{NO-BREAK SPACE}:").replace("'", "’")
+            template = template.replace(" :", f"{wording.SPACE}:").replace(" %", f"{wording.SPACE}%").replace("'", "’")
         return template.format_map({name: v if isinstance(v, str) else self.number(v) for name, v in values.items()})
 
-    def name(self, group: str, name: str) -> str:
-        """The words for a category or a fuel. One that the site made up stays as it is."""
-        return self(f"{group}.{name}") if f"{group}.{name}" in sentences() else name
-
-    def _local(self, digits: str) -> str:
-        digits = digits.replace("-", "−")
-        return digits.replace(",", "\N{NO-BREAK SPACE}").replace(".", ",") if self.lang == "fr" else digits
+    def category(self, name: str) -> str:
+        return wording.category(name, self.lang)
 
     def number(self, value: float) -> str:
-        digits = figure(value)
-        return self._local(digits.rstrip("0").rstrip(".") if "." in digits else digits)
+        """Four significant digits at least, less any zeros that end the decimals."""
+        decimals = f"{value:.{wording.decimals_for(value)}f}".partition(".")[2].rstrip("0")
+        return wording.number(value, self.lang, len(decimals))
 
-    def percent(self, value: float, *, signed: bool = False) -> str:
+    def percent(self, value: float) -> str:
         """A share that is neither nothing nor all is never rounded to one of them."""
-        if not signed and 0 < value < 0.05:
-            digits = "<0.1"
-        elif not signed and 99.95 <= value < 100 - 1e-9:
-            digits = ">99.9"
-        else:
-            digits = f"{value:{'+' if signed else ''}z,.1f}".removesuffix(".0").replace("+0", "0", abs(value) < 0.05)
-        return f"{self._local(digits)}\N{NO-BREAK SPACE}%"
+        if 0 < value < 0.05 or 99.95 <= value < 100 - 1e-9:
+            return f"{'<' if value < 1 else '>'}{self.number(0.1 if value < 1 else 99.9)}{wording.SPACE}%"
+        return f"{self.number(round(value, 1))}{wording.SPACE}%"
+
+    def change(self, value: float) -> str:
+        rounded = round(value, 1 if abs(value) >= 1 else 3)
+        return f"{'+' * (rounded > 0)}{self.number(rounded)}{wording.SPACE}%"

@@ -7,9 +7,11 @@ from math import fsum
 from factors.gwp import UnknownGas, gwp
 from services.errors import PotlineError
 from services.inventory.analysis.model import CategoryTotal, YearTotals
+from services.inventory.audit.sealed import seal_in_force
 from services.inventory.model import Inventory, Row
 from services.inventory.totals import inventory_of
 from services.inventory.year import Year, read_year
+from services.store import audit_seals
 from services.store import inventory as stored
 from services.store.database import Connection
 from streams.emissions import SourceMonth
@@ -125,10 +127,6 @@ def _typed_in(earlier: EarlierYear, gwp_set: str) -> YearTotals:
     )
 
 
-def _sealed(db: Connection, number: int) -> Inventory | None:
-    return None
-
-
 def years_up_to(db: Connection, year: Year, inventory: Inventory) -> list[YearTotals]:
     """Typed-in totals outrank stored ones, since Potline's first year is seldom whole. A seal outranks both."""
     try:
@@ -136,13 +134,15 @@ def years_up_to(db: Connection, year: Year, inventory: Inventory) -> list[YearTo
     except ValueError as error:
         raise PotlineError(str(error)) from None
     found = {each.year: _typed_in(each, inventory.gwp) for each in year.plant.earlier_year if each.year < year.number}
-    for number in stored.years(db):
-        if number < year.number and ((sealed := _sealed(db, number)) or number not in found):
-            earlier = read_year(db, number, year.now)
-            own = sealed or inventory_of(db, earlier, inventory.gwp)
-            if own.rows:
-                found[number] = _of_inventory(earlier, own, inventory.gwp, sealed=sealed is not None)
-    last = _of_inventory(year, inventory, inventory.gwp, sealed=False)
+    for number in sorted({*stored.years(db), *audit_seals.years(db)}):
+        if number >= year.number:
+            break
+        if sealed := seal_in_force(db, number):
+            own = sealed.content.inventories[sealed.seal.gwp]
+            found[number] = _of_inventory(sealed.year, own, inventory.gwp, sealed=True)
+        elif number not in found and (own := inventory_of(db, earlier := read_year(db, number, year.now))).rows:
+            found[number] = _of_inventory(earlier, own, inventory.gwp, sealed=False)
+    last = _of_inventory(year, inventory, inventory.gwp, sealed=inventory.seal is not None)
     return [*(found[number] for number in sorted(found)), last]
 
 

@@ -1,0 +1,1 @@
+"""A site's own factors, from its measurements. See docs/site-factors.md."""
