@@ -69,9 +69,11 @@ def status_spans(earlier: StatusSpan | None, readings: Sequence[PotStatus]) -> l
 def judged(line: Potline, effect: Effect, spans: Iterable[StatusSpan]) -> Effect:
     """The effect with its pot's status at its start, and whether it counts.
 
-    A pot that is out has no cell time, so its effects would inflate the rate per cell-day: they do not count.
+    In a voltage feed, a pot that is out has no cell time, and its voltage means nothing: its effects do not count.
+    One that the pot control system reports always shows that the pot was in circuit.
     """
     own = (span.status for span in spans if span.pot == effect.pot and span.time <= effect.time < span.ended)
     status = next(own, "operating")
-    by_status = status == "operating" or (status == "starting" and line.count_starting_pots)
+    reported = effect.peak_v is None
+    by_status = {"starting": line.count_starting_pots, "out": reported}.get(status, True)
     return effect._replace(pot_status=status, counted=by_status and effect.duration_s >= line.min_duration_s)

@@ -100,6 +100,12 @@ def test_effects_on_a_starting_pot_are_listed_apart_and_count_if_the_site_says_s
     assert plant.query("SELECT effects, effect_s, starting_effects FROM line_hour") == [(counted, 2 * counted, 1)]
 
 
+def test_a_reported_effect_counts_even_on_a_pot_that_was_left_marked_out(works):
+    plant = works(EVENTS)
+    plant.send([reading("pot_status", "line", after(days=-90), pot=1, status="out"), *days(1), effect(START, 60)])
+    assert sums(plant)[1:3] == (1, 60)
+
+
 def test_an_effect_shorter_than_min_duration_is_left_out_even_across_a_minute(works):
     plant = works(LINE + "min_duration_s = 4")
     series = scans([30, 30, 30, 4.2, 30, 30, 30, 30, 4.2], after(seconds=54))
