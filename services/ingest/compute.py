@@ -4,12 +4,14 @@ from services.ingest import meters, potlines
 from services.ingest.batch import Batch
 from services.ingest.stacks import update_stack
 from services.ingest.voltages import reach, update_effects
-from services.store import emissions, readings, scans, sources
+from services.store import audit_inputs, emissions, readings, scans, sources
 from services.store import potlines as stored_potlines
-from streams.calendar import ALWAYS, DAY, EPOCH, FOREVER, INSTANT, MINUTE, Span
+from streams.admission import CLOCK_SKEW
+from streams.calendar import ALWAYS, DAY, EPOCH, FOREVER, INSTANT, MINUTE, Span, merged, whole_minutes
 from streams.plant.meter import Meter
 from streams.plant.potline import Potline
 from streams.plant.process import Process
+from streams.plant.stack import Stack
 from streams.potlines.events import STATUS_STANDS
 from streams.processes import process_year
 from streams.readings import MODELS, Record
@@ -20,6 +22,7 @@ _STANDS_AT_MOST = {"meter_reading": 32 * DAY, "line_status": STATUS_STANDS}
 
 def compute(batch: Batch) -> None:
     plant, touched = batch.plant, set(batch.touched)
+    _note_late_scans(batch)
     if lines := [line for line in plant.potline if line.id in touched]:
         potlines.update_potlines(batch, lines)
     for stack in plant.stack:
@@ -30,6 +33,28 @@ def compute(batch: Batch) -> None:
         if process.id in touched:
             _update_process(batch, process)
     batch.touched.clear()
+
+
+def _note_late_scans(batch: Batch) -> None:
+    """Scans for a year that is over are put on record, so that a verification can tell them from altered ones."""
+    calendar = batch.plant.calendar
+    new_year = calendar.year(calendar.day_of(batch.now).year).start
+    for name, touched in batch.touched.items() if batch.origin else ():
+        if late := [whole_minutes(span) for span in touched.get("pot_scan", ()) if span.start < new_year]:
+            audit_inputs.note_late_scans(batch.db, name, merged(late), batch.now)
+
+
+def catch_up(batch: Batch) -> None:
+    """Brings the results of the batch's sources that depend on the clock up to its time."""
+    for name, state in batch.states.items():
+        since, state.open_from = state.open_from, None
+        source = batch.plant.sources.get(name)
+        if since and isinstance(source, Stack):
+            batch.touched[name]["stack_reading"].append(Span(since, max(since, state.newest or since) + INSTANT))
+        elif since and source:
+            until = min(batch.now + CLOCK_SKEW, (state.newest or since) + STATUS_STANDS)
+            batch.touched[name]["anode_effect"].append(Span(since, max(since, until) + INSTANT))
+    compute(batch)
 
 
 def _update_process(batch: Batch, process: Process) -> None:

@@ -44,10 +44,10 @@ def adopt(database: Database, plant: Plant, author: str) -> None:
         sources.lock(db, (each.family(name) for each in (old, plant) for name in changed))
         stored_as = f"version {history[-1].id} in the database, by {history[-1].author}"
         remedy = "`potline recalculate` shows the difference, and applies it if you agree."
-        if affected := _with_results(db, changed, old, plant):
+        if with_results := _with_results(db, changed, old, plant):
             raise PotlineError(
                 f"plant.toml differs from {stored_as}, in settings that change the stored results of "
-                f"{', '.join(sorted(affected))}. {remedy}"
+                f"{', '.join(sorted(with_results))}. {remedy}"
             )
         if changed and (same := [version.id for version in history if version.settings == plant.stored()]):
             raise PotlineError(f"plant.toml is the same as version {same[-1]}, which gave way to {stored_as}. {remedy}")
@@ -66,6 +66,23 @@ def _detects_alike(old: Plant, new: Plant, name: str) -> bool:
     return detection(old) == detection(new)
 
 
+def _concerned(old: Plant, new: Plant, everything: bool) -> set[str]:
+    return {*old.sources, *new.sources} if everything else changed_sources(old, new)
+
+
+def affected(db: Connection, old: Plant, new: Plant, everything: bool) -> set[str]:
+    """The sources that a recalculation computes again."""
+    return _with_results(db, _concerned(old, new, everything), old, new)
+
+
+def compute_again(batch: Batch, old: Plant, everything: bool) -> None:
+    """Replaces all the results of the batch's sources, which were computed under `old`."""
+    for name, state in batch.states.items():
+        state.open_from = None
+        forget(batch, name, voltages=everything or not _detects_alike(old, batch.plant, name))
+    compute(batch)
+
+
 @contextmanager
 def recalculation(
     database: Database, plant: Plant, author: str, reason: str, *, everything: bool = False, now: datetime | None = None
@@ -75,9 +92,8 @@ def recalculation(
         versions.lock(db)
         stored = versions.in_force(db)
         old = plant.with_stored(stored.settings) if stored else plant
-        names = {*old.sources, *plant.sources} if everything else changed_sources(old, plant)
-        sources.lock(db, (each.family(name) for each in (old, plant) for name in names))
-        yield Recalculation(db, old, plant, _with_results(db, names, old, plant), (author, reason), everything, now)
+        sources.lock(db, (each.family(name) for each in (old, plant) for name in _concerned(old, plant, everything)))
+        yield Recalculation(db, old, plant, affected(db, old, plant, everything), (author, reason), everything, now)
 
 
 class Recalculation:
@@ -101,10 +117,6 @@ class Recalculation:
     def run(self) -> int:
         """Stores the new version and computes its results. Returns its number."""
         version = versions.add(self.db, self.new, *self._signature)
-        batch = Batch(self.db, self.new, version, self.now, self.states)
-        for name in self.names:
-            self.states[name].open_from = None
-            forget(batch, name, voltages=self._everything or not _detects_alike(self.old, self.new, name))
-        compute(batch)
+        compute_again(Batch(self.db, self.new, version, self.now, self.states), self.old, self._everything)
         sources.save_times(self.db, self.states)
         return version

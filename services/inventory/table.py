@@ -17,6 +17,11 @@ def figure(value: float) -> str:
     return f"{value:.{min(12, 3 - int(f'{value:e}'.split('e')[1]))}f}"
 
 
+def plain(text: str, style: str = "") -> Text:
+    """Users' text, with nothing that Rich or a terminal would act on."""
+    return Text("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text), style)
+
+
 def _percent(value: float | None) -> str:
     return "n/a" if value is None else "<0.1" if 0 < value < 0.1 else f"{int(value * 10 + 1e-6) / 10:g}"
 
@@ -84,4 +89,4 @@ def as_table(inventory: Inventory) -> RenderableType:
     for note in sorted(inventory.notes, key=lambda note: not note.gap):
         months = f" ({', '.join(note.months)})" if note.months else ""
         lines.append(f"{'Gap' if note.gap else 'Note'}: {note.source or 'unknown source'}{months}: {note.text}")
-    return Group(*parts, *map(Text, lines))
+    return Group(*parts, *map(plain, lines))

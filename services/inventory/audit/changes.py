@@ -12,11 +12,11 @@ RowKey = tuple[str, str, str, str, str]
 """Source, category, gas, method and memo."""
 
 
-def same(one: float | None, other: float | None) -> bool:
+def same(one: float | None, other: float | None, within: float = 1e-12) -> bool:
     """Equal but for the order in which floats were added up."""
     if one is None or other is None:
         return one is other
-    return isclose(one, other, rel_tol=1e-11, abs_tol=1e-12)
+    return isclose(one, other, rel_tol=1e-11, abs_tol=within)
 
 
 def row_key(emission: Emission) -> RowKey:

@@ -1,0 +1,158 @@
+"""Computing results again without touching the stored ones.
+
+Temporary tables take the names of the tables of results, and so hide them from the ordinary queries, while readings are
+still found in the real tables. The transaction is read-only, which leaves PostgreSQL to see to it that nothing real is
+written, and it takes no source's lock.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from services.store import sources
+from services.store.database import Connection, Database
+from services.store.sources import FROM_VOLTAGES, RESULT_TABLES
+from streams.calendar import Span
+from streams.emissions import Basis, Factor
+
+_IN_SPAN = "time >= %(lo)s AND time < %(hi)s"
+_CARRIED_OVER = ("pot_span", "effect_minute", "anode_effect", "stack_hour", "register_step")
+"""What the computing of one year reads of the years around it."""
+_BOOKKEEPING = ("version", "examined")
+_PLANS = ("enable_seqscan", "enable_hashjoin", "enable_mergejoin", "enable_bitmapscan")
+
+
+class Pair(NamedTuple):
+    """A row as it is stored and as it was computed again. None where that side lacks it."""
+
+    key: dict[str, Any]
+    stored: dict[str, Any] | None
+    rebuilt: dict[str, Any] | None
+
+
+@contextmanager
+def shadowed(database: Database) -> Iterator[Connection]:
+    """A snapshot, which is taken at its first query. It shows the stored results, except within `hiding`."""
+    with database.connection() as db:
+        db.execute("SET temp_buffers = '64MB'")
+        for table in (*RESULT_TABLES, "basis", "source_state"):
+            db.execute(
+                f"CREATE TEMPORARY TABLE {table} (LIKE potline_store.{table} INCLUDING DEFAULTS INCLUDING INDEXES)"
+            )
+        for table in RESULT_TABLES:
+            db.execute(f"CREATE TEMPORARY TABLE advanced_{table} (LIKE potline_store.{table})")
+        db.execute("SET search_path = potline_store, public, pg_temp")
+        with db.transaction():
+            db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            db.execute(
+                "LOCK TABLE scan_minute IN ACCESS SHARE MODE"
+            )  # a dropped chunk would vanish from a snapshot too
+            yield db
+
+
+@contextmanager
+def hiding(db: Connection) -> Iterator[None]:
+    """Within it, results are read from and written to the temporary tables, which start empty. For use once."""
+    db.execute("INSERT INTO pg_temp.source_state SELECT * FROM potline_store.source_state")
+    db.execute("SET LOCAL search_path = pg_temp, potline_store, public")
+    sources.lock(db, ())  # for the query plans that it sets
+    yield
+    db.execute("SET LOCAL search_path = potline_store, public, pg_temp")
+    for setting in _PLANS:
+        db.execute(f"SET LOCAL {setting} = on")
+
+
+def _copy(db: Connection, table: str, condition: str, parameters: dict[str, object]) -> None:
+    db.execute(
+        f"INSERT INTO pg_temp.{table} SELECT * FROM potline_store.{table} t WHERE {condition} ON CONFLICT DO NOTHING",
+        parameters,
+    )
+
+
+def copy_sources(db: Connection, names: Collection[str]) -> None:
+    for table in RESULT_TABLES:
+        _copy(db, table, "source = ANY(%(names)s)", {"names": list(names)})
+
+
+def copy_months(db: Connection) -> None:
+    """All that inventories are summed from."""
+    for table in ("emission_month", "source_month", "basis"):
+        _copy(db, table, "true", {})
+
+
+def set_aside(db: Connection, span: Span) -> None:
+    """Moves the temporary rows of the span to where `differences` takes them for stored ones."""
+    for table in RESULT_TABLES:
+        db.execute(
+            f"WITH moved AS (DELETE FROM pg_temp.{table} WHERE {_IN_SPAN} RETURNING *) "
+            f"INSERT INTO advanced_{table} SELECT * FROM moved",
+            {"lo": span.start, "hi": span.end},
+        )
+
+
+def copy_context(db: Connection, span: Span, but: Collection[str]) -> None:
+    """What the span's readings cannot give: the years around it, and minutes whose voltages are dropped."""
+    parameters: dict[str, object] = {"lo": span.start, "hi": span.end, "but": list(but)}
+    for table in _CARRIED_OVER:
+        _copy(db, table, f"NOT ({_IN_SPAN}) AND source <> ALL(%(but)s)", parameters)
+    dropped = "time < (SELECT voltages_from FROM potline_store.source_state s WHERE s.source = t.source)"
+    for table in FROM_VOLTAGES:
+        _copy(db, table, f"{_IN_SPAN} AND {dropped}", parameters)
+
+
+def _columns(db: Connection, table: str) -> tuple[list[str], list[str]]:
+    """Those of the key, and the others."""
+    query = """
+        SELECT attname::text, attnum = ANY(conkey) FROM pg_attribute JOIN pg_constraint ON conrelid = attrelid
+        WHERE attrelid = %s::regclass AND contype = 'p' AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+    """
+    columns = [row for row in db.execute(query, [f"pg_temp.{table}"]) if row[0] not in _BOOKKEEPING]
+    return [name for name, in_key in columns if in_key], [name for name, in_key in columns if not in_key]
+
+
+def differences(db: Connection, table: str, span: Span, advanced: Collection[str]) -> Iterator[Pair]:
+    """The rows that are not exactly the same on both sides. No other query can run until they have all been taken."""
+    key, values = _columns(db, table)
+    columns = ", ".join((*key, *values))
+
+    def as_object(names: list[str], side: str = "") -> str:
+        return f"""json_build_object({", ".join(f"'{name}', {side}{name}" for name in names)})"""
+
+    stored, rebuilt = (f"CASE WHEN {side}.source IS NOT NULL THEN {as_object(values, side + '.')} END" for side in "sr")
+    old, new = (", ".join(f"{side}.{name}" for name in ("source", *values)) for side in "sr")
+    query = f"""
+        SELECT {as_object(key)}, {stored}, {rebuilt} FROM (
+            SELECT {columns} FROM potline_store.{table} WHERE {_IN_SPAN} AND source <> ALL(%(advanced)s)
+            UNION ALL SELECT {columns} FROM advanced_{table}
+        ) s FULL JOIN (SELECT {columns} FROM pg_temp.{table} WHERE {_IN_SPAN}) r USING ({", ".join(key)})
+        WHERE ({old}) IS DISTINCT FROM ({new}) ORDER BY {", ".join(key)}
+    """
+    return map(Pair._make, db.cursor().stream(query, {"lo": span.start, "hi": span.end, "advanced": list(advanced)}))
+
+
+def rows_rebuilt(db: Connection, span: Span) -> dict[str, int]:
+    counts = ", ".join(f"(SELECT count(*) FROM pg_temp.{table} WHERE {_IN_SPAN})" for table in RESULT_TABLES)
+    (row,) = db.execute(f"SELECT {counts}", {"lo": span.start, "hi": span.end})
+    return dict(zip(RESULT_TABLES, row, strict=True))
+
+
+def bases(db: Connection, *, rebuilt: bool) -> dict[int, Basis | None]:
+    """None for one whose row cannot be read."""
+    found: dict[int, Basis | None] = {}
+    for id_, method, unit, factors in db.execute(f"SELECT * FROM {'pg_temp' if rebuilt else 'potline_store'}.basis"):
+        try:
+            found[id_] = Basis(method, unit, tuple(Factor(**f)._replace(value=float(f["value"])) for f in factors))
+        except (TypeError, ValueError):
+            found[id_] = None
+    return found
+
+
+def basis_users(db: Connection, span: Span) -> dict[int, list[str]]:
+    """By basis, the sources whose months were computed again with it."""
+    query = f"SELECT basis, array_agg(DISTINCT source) FROM pg_temp.emission_month WHERE {_IN_SPAN} GROUP BY basis"
+    return dict(db.execute(query, {"lo": span.start, "hi": span.end}).fetchall())
+
+
+def potentials(db: Connection) -> list[tuple[str, str, float]]:
+    """Those that the SQL views use: set, gas and value."""
+    return db.execute("SELECT gwp_set, gas, value FROM gwp ORDER BY 1, 2").fetchall()
