@@ -11,6 +11,7 @@ from services.store.alerts_outbox import Backlog
 from services.store.database import Connection
 from services.store.origins import storable
 from streams.plant.alerts import AlertKind
+from streams.plant.model import Plant
 from streams.plant.potline import Potline
 from streams.plant.source import choices
 
@@ -25,6 +26,7 @@ __all__ = [
     "recent_alerts",
     "shelve",
     "shelves",
+    "stored_plant",
     "undelivered",
     "unshelve",
 ]
@@ -45,6 +47,12 @@ def _text(name: str, text: str) -> str:
     if len(text) > LONGEST_NOTE:
         raise PotlineError(f"The {name} has {len(text):,} characters: keep it to {LONGEST_NOTE:,}")
     return storable(text.strip())
+
+
+def stored_plant(db: Connection) -> Plant:
+    if (version := versions.in_force(db)) is None:
+        raise PotlineError("The database has no configuration yet")
+    return versions.plant_of(version)
 
 
 def open_alerts(db: Connection) -> list[Alert]:
@@ -110,7 +118,7 @@ def _check_scope(db: Connection, source: str | None, pot: str | None, kind: str 
     if kind is not None and kind not in get_args(AlertKind):
         raise PotlineError(f"{kind!r} is no kind of alert: {choices(kind, get_args(AlertKind))}")
     if source is not None:
-        known = versions.plant_of(version).sources if (version := versions.in_force(db)) else {}
+        known = stored_plant(db).sources
         if source not in known:
             raise PotlineError(f"There is no source {source!r}: {choices(source, known)}")
         pots = line.pots if isinstance(line := known[source], Potline) else []

@@ -105,6 +105,10 @@ def still_open(db: Connection, rule: str | None = None) -> list[Alert]:
     return _select(db, f"WHERE resolved_at IS NULL {'AND rule = %(rule)s' if rule else ''} ORDER BY id DESC", rule=rule)
 
 
+def raised_since(db: Connection, time: datetime) -> list[Alert]:
+    return _select(db, "WHERE raised_at >= %(time)s", time=time)
+
+
 def newest(db: Connection, limit: int, before: int | None, source: str | None) -> list[Alert]:
     where = ["true", *["id < %(before)s"] * (before is not None), *["source = %(source)s"] * (source is not None)]
     clauses = f"WHERE {' AND '.join(where)} ORDER BY id DESC LIMIT %(limit)s"

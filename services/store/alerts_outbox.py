@@ -28,8 +28,8 @@ class Backlog(NamedTuple):
 _NOTICES = f"SELECT n.id, n.event, n.failures, n.outcome, {COLUMNS} FROM alert_notice n JOIN alert a ON a.id = n.alert"
 _QUEUE = "INSERT INTO alert_notice (alert, channel, event, wants_resolution)"
 # An alert's end is not told before its start.
-_DUE = """
-    n.outcome IS NULL AND n.due_at <= statement_timestamp() AND NOT (n.event = 'resolved' AND EXISTS (
+_READY = """
+    n.outcome IS NULL AND NOT (n.event = 'resolved' AND EXISTS (
         SELECT FROM alert_notice m WHERE m.alert = n.alert AND m.channel = n.channel AND m.id < n.id
         AND m.outcome IS NULL
     ))
@@ -78,7 +78,7 @@ def claim(
     query = f"""
         INSERT INTO alert_lease AS l
         SELECT channel, %(holder)s, statement_timestamp() + %(lease)s FROM alert_notice n
-        WHERE channel = ANY(%(channels)s) AND {_DUE} GROUP BY channel
+        WHERE channel = ANY(%(channels)s) AND {_READY} AND due_at <= statement_timestamp() GROUP BY channel
         HAVING max(queued_at) <= statement_timestamp() - %(pause)s
             OR min(queued_at) <= statement_timestamp() - %(longest)s
         ORDER BY channel
@@ -90,14 +90,25 @@ def claim(
 
 
 def renew(db: Connection, channel: str, holder: str, lease: timedelta) -> bool:
-    """Whether the lease was still the holder's. A lease of no time gives the channel up."""
+    """Whether the lease was still the holder's."""
     query = "UPDATE alert_lease SET until = statement_timestamp() + %s WHERE channel = %s AND holder = %s"
     return bool(db.execute(query, [lease, channel, holder]).rowcount)
 
 
+def release(db: Connection, channel: str, holder: str) -> None:
+    db.execute("DELETE FROM alert_lease WHERE channel = %s AND holder = %s", [channel, holder])
+
+
 def due(db: Connection, channel: str) -> list[Notice]:
-    """Those that have failed least come first, so that a message which is always refused holds up no other."""
-    return _notices(db, f"WHERE n.channel = %s AND {_DUE} ORDER BY n.failures, n.id LIMIT 5000", [channel])
+    """Those that have failed least come first, so that a message which is always refused holds up no other.
+
+    Those held back during a storm are all given, so that they end up in one message.
+    """
+    clauses = f"""
+        WHERE n.channel = %s AND {_READY} AND (n.due_at <= statement_timestamp() OR n.failures = 0)
+        ORDER BY n.failures, n.id LIMIT 5000
+    """
+    return _notices(db, clauses, [channel])
 
 
 def settled(db: Connection, channel: str, source: str, within: timedelta) -> list[Notice]:
