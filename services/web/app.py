@@ -2,16 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from typing import Any
 
-from fastapi import APIRouter, FastAPI, Request
+from fastapi import APIRouter, Depends, FastAPI, Request
 from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
 
 from services.errors import PotlineError, Unavailable
 from services.ingest.path import Ingest
+from services.web.alerts import alerts_routes
 from services.web.callers import Callers
+from services.web.console.routes import console_routes
 from services.web.guard import RETRY_AFTER, Guard, is_loopback
 from services.web.inventory import inventory_routes
 from services.web.readings import Sink, into_database, readings_routes
+
+# These describe the guard in the OpenAPI document, and check nothing themselves.
+_BEARER = HTTPBearer(auto_error=False, description="A token from `potline token add`, once the plant has any")
+_GUARDED: dict[int | str, dict[str, Any]] = {
+    401: {"description": "The token is missing, unknown or revoked"},
+    403: {"description": "The token's role does not allow it"},
+}
 
 
 def create_app(
@@ -55,8 +66,8 @@ def create_app(
             ready()
         return {"status": "ready"}
 
-    app.include_router(readings_routes(sink or into_database(ingest)))
-    app.include_router(inventory_routes(ingest))
-    for router in routes:
+    for router in (readings_routes(sink or into_database(ingest)), inventory_routes(ingest), alerts_routes(ingest)):
+        app.include_router(router, dependencies=[Depends(_BEARER)], responses=_GUARDED)
+    for router in (*routes, console_routes(ingest)):
         app.include_router(router)
     return app

@@ -1,0 +1,1 @@
+"""The console: pages that the server draws, with parts that the browser keeps asking for."""
