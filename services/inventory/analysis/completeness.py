@@ -12,9 +12,9 @@ from services.inventory.remarks import ENOUGH_PCT
 from services.inventory.year import Year
 
 
-def _gap(code: str, words: Words) -> str:
+def _gap(code: str, lacking_pct: float, words: Words) -> str:
     key = "gap.register" if code.startswith("register-") else f"gap.{code}"
-    return words(key if key in sentences() else "gap.other")
+    return words(key if key in sentences() else "gap.other", lacking=words.percent(lacking_pct))
 
 
 def of_sources(year: Year, inventory: Inventory, words: Words) -> Iterator[Check]:
@@ -22,10 +22,10 @@ def of_sources(year: Year, inventory: Inventory, words: Words) -> Iterator[Check
     gaps: dict[str | None, list[str]] = {name: [] for name in sources if categories_of(year.plant, sources[name])}
     for note in inventory.notes:
         if note.gap:
-            gaps.setdefault(note.source, []).append(_gap(note.code, words))
-    for name, own in gaps.items():
+            gaps.setdefault(note.source, []).append(note.code)
+    for name, codes in gaps.items():
         share = accounted_pct(year, sources[name]) if name in sources else None
-        if own:
+        if own := [_gap(code, 100 - (share or 0), words) for code in codes]:
             check = checker.said(name, "to-look-at", words("completeness.gaps", gaps="; ".join(dict.fromkeys(own))))
         elif share is None:
             check = checker.said(name, "passed", words("completeness.deliveries"))

@@ -14,6 +14,8 @@ from services.inventory.analysis.model import Estimate, Interval, RowEstimate, U
 from services.inventory.analysis.words import Words
 from services.inventory.model import Inventory, Row
 from services.inventory.year import Year
+from streams.plant.model import PFCS
+from streams.plant.potline import Potline
 
 DRAWS = 20_000
 
@@ -86,6 +88,16 @@ def _sentence(total: Estimate, words: Words) -> str:
     )
 
 
+def _unused(year: Year) -> list[str]:
+    """A misspelt gas would otherwise leave the published uncertainty in force unnoticed."""
+    return [
+        f"{source.id}: uncertainty.factor_pct.{gas}"
+        for source in year.plant.sources.values()
+        for gas in source.uncertainty.factor_pct
+        if gas not in (("CO2", *PFCS) if isinstance(source, Potline) else source.gases)
+    ]
+
+
 def uncertainties(year: Year, inventory: Inventory, words: Words, seed: int) -> Uncertainties:
     inputs, chance, drawn = Inputs(year), MonteCarlo(draws=DRAWS, seed=seed), []
     for row in inventory.rows:
@@ -104,6 +116,8 @@ def uncertainties(year: Year, inventory: Inventory, words: Words, seed: int) -> 
     notes = [words("uncertainty.correlated", draws=DRAWS, seed=str(seed))]
     if lacking := dict.fromkeys(setting for row in rows if row.co2e_t for setting in row.lacking):
         notes.append(words("uncertainty.lacking", settings=", ".join(lacking)))
+    if unused := _unused(year):
+        notes.append(words("uncertainty.unused", settings=", ".join(unused)))
     conditions = {
         "uncertainty.national": any(row.factor_origin == "table-F.2" for row in rows),
         "uncertainty.skewed": total.skewed,

@@ -21,6 +21,7 @@ class Words:
 
     def __call__(self, key: str, /, **values: str | float) -> str:
         template = sentences()[key][self.lang]
+        template = template.replace("(s)", "s" * (values.get("months", values.get("count")) != 1))
         if self.lang == "fr":
             template = template.replace(" :", f"{wording.SPACE}:").replace(" %", f"{wording.SPACE}%").replace("'", "’")
         return template.format_map({name: v if isinstance(v, str) else self.number(v) for name, v in values.items()})

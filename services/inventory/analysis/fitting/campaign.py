@@ -17,6 +17,7 @@ MEASURED = tuple(
 _SMALL = ("aem", "aeo_mv", "current_efficiency_pct", *(name for name in MEASURED if name.endswith("per_t")))
 """Never in the thousands, so that 0,125 or 1,250 shows a decimal comma."""
 _NUMBERS = (*dict.fromkeys((*MEASURED, *_SMALL)), "hours", "aluminium_t", "anode_effect_minutes", "cell_days")
+_FREE_TEXT = ("note", "notes", "remarks", "comment")
 _LARGEST = 1e9
 _MAX_BYTES = 10_000_000
 
@@ -37,7 +38,7 @@ def _rows(path: Path) -> sheet.Sheet:
         if len(content) > _MAX_BYTES:
             raise ValueError("it has more than 10 MB: give one row for each period of the campaign")
         return sheet.read_sheet(
-            sheet.decode(content), str(path), required=["start"], optional=["end", *_NUMBERS, "note"]
+            sheet.decode(content), str(path), required=["start"], optional=["end", *_NUMBERS, *_FREE_TEXT]
         )
     except OSError as error:
         raise PotlineError(f"{path} cannot be read: {error.strerror}") from None

@@ -67,8 +67,9 @@ def from_carbon(
     except CannotCompute as error:
         raise PotlineError(f"{meter.id} cannot use a carbon content in {unit}: {error}") from None
     factor = carbon.times(co2_factor_from_carbon(carbon_content=1, oxidised_pct=oxidised_pct))
+    analyses = f"{carbon.samples} analyses" if carbon.samples > 1 else "one analysis"
     remarks = [
-        f"Carbon in {unit}: {interval(carbon)}, from {carbon.samples} {'analyses' if carbon.samples > 1 else 'analysis'}.",
+        f"Carbon in {unit}: {interval(carbon)}, from {analyses}.",
         f"CO2 in {unit}, with {oxidised_pct:g} % oxidised: {interval(factor)}.",
     ]
     if default := default_grams_per_unit(plant.site, meter, "CO2", year):

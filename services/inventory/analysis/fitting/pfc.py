@@ -53,6 +53,11 @@ def stored_activity(db: Connection, calendar: Calendar, line: Potline, period: P
             ideal_t += electrolysis.faraday_aluminium_t(cell_ka_s=cell_ka_s, current_efficiency_pct=100)
     effect_s = fsum(hour.effect_s for hour in hours)
     found = {"aem": pfc.anode_effect_minutes_per_cell_day(anode_effect_s=effect_s, cell_s=cell_s)}
+    if abs((cell_days := period.values.get("cell_days", cell_s / 86_400)) * 86_400 / cell_s - 1) > 0.02:
+        raise PotlineError(
+            f"{period.place}: cell_days is {cell_days:g} and the whole line has {cell_s / 86_400:.4g}, so the stored "
+            "hours are not those of the measured pots: give all of the activity in the file, with aluminium_t"
+        )
     if ideal_t:
         found |= {"aluminium_t": metal_t, "current_efficiency_pct": 100 * faraday_t / ideal_t}
     if not any(hour.unmeasured_s for hour in hours):
