@@ -156,7 +156,7 @@ def _recalculate(store: Database, plant: Plant, author: str, reason: str, *, eve
         _show(difference_parts(difference))
 
     done = recalculating.apply(
-        store, plant, author, reason, everything=every, previewed=seen and seen.version, show=show
+        store, plant, author, reason, everything=every, previewed=seen.version if seen else None, show=show
     )
     typer.echo(printable(f"Applied as version {done.version + 1} of the configuration, by {author}."))
 

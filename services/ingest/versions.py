@@ -7,7 +7,7 @@ from datetime import datetime
 from services.errors import PotlineError
 from services.ingest.batch import Batch
 from services.ingest.compute import compute, forget
-from services.store import sources, versions
+from services.store import audit_factors, sources, versions
 from services.store.database import Connection, Database
 from streams.plant.model import Plant
 from streams.plant.potline import Potline
@@ -117,6 +117,8 @@ class Recalculation:
     def run(self) -> int:
         """Stores the new version and computes its results. Returns its number."""
         version = versions.add(self.db, self.new, *self._signature)
+        if self._everything:
+            audit_factors.delete_altered_bases(self.db)
         compute_again(Batch(self.db, self.new, version, self.now, self.states), self.old, self._everything)
         sources.save_times(self.db, self.states)
         return version

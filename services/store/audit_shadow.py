@@ -13,7 +13,6 @@ from services.store import sources
 from services.store.database import Connection, Database
 from services.store.sources import FROM_VOLTAGES, RESULT_TABLES
 from streams.calendar import Span
-from streams.emissions import Basis, Factor
 
 _IN_SPAN = "time >= %(lo)s AND time < %(hi)s"
 _CARRIED_OVER = ("pot_span", "effect_minute", "anode_effect", "stack_hour", "register_step")
@@ -41,7 +40,7 @@ def shadowed(database: Database) -> Iterator[Connection]:
             )
         for table in RESULT_TABLES:
             db.execute(f"CREATE TEMPORARY TABLE advanced_{table} (LIKE potline_store.{table})")
-        db.execute("SET search_path = potline_store, public, pg_temp")
+        db.execute("SELECT set_config('search_path', current_setting('search_path') || ', pg_temp', false)")
         with db.transaction():
             db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
             db.execute(
@@ -54,10 +53,11 @@ def shadowed(database: Database) -> Iterator[Connection]:
 def hiding(db: Connection) -> Iterator[None]:
     """Within it, results are read from and written to the temporary tables, which start empty. For use once."""
     db.execute("INSERT INTO pg_temp.source_state SELECT * FROM potline_store.source_state")
-    db.execute("SET LOCAL search_path = pg_temp, potline_store, public")
+    ((path,),) = db.execute("SHOW search_path")
+    db.execute("SELECT set_config('search_path', %s, true)", [f"pg_temp, {path}"])
     sources.lock(db, ())  # for the query plans that it sets
     yield
-    db.execute("SET LOCAL search_path = potline_store, public, pg_temp")
+    db.execute("SELECT set_config('search_path', %s, true)", [path])
     for setting in _PLANS:
         db.execute(f"SET LOCAL {setting} = on")
 
@@ -134,25 +134,3 @@ def rows_rebuilt(db: Connection, span: Span) -> dict[str, int]:
     counts = ", ".join(f"(SELECT count(*) FROM pg_temp.{table} WHERE {_IN_SPAN})" for table in RESULT_TABLES)
     (row,) = db.execute(f"SELECT {counts}", {"lo": span.start, "hi": span.end})
     return dict(zip(RESULT_TABLES, row, strict=True))
-
-
-def bases(db: Connection, *, rebuilt: bool) -> dict[int, Basis | None]:
-    """None for one whose row cannot be read."""
-    found: dict[int, Basis | None] = {}
-    for id_, method, unit, factors in db.execute(f"SELECT * FROM {'pg_temp' if rebuilt else 'potline_store'}.basis"):
-        try:
-            found[id_] = Basis(method, unit, tuple(Factor(**f)._replace(value=float(f["value"])) for f in factors))
-        except (TypeError, ValueError):
-            found[id_] = None
-    return found
-
-
-def basis_users(db: Connection, span: Span) -> dict[int, list[str]]:
-    """By basis, the sources whose months were computed again with it."""
-    query = f"SELECT basis, array_agg(DISTINCT source) FROM pg_temp.emission_month WHERE {_IN_SPAN} GROUP BY basis"
-    return dict(db.execute(query, {"lo": span.start, "hi": span.end}).fetchall())
-
-
-def potentials(db: Connection) -> list[tuple[str, str, float]]:
-    """Those that the SQL views use: set, gas and value."""
-    return db.execute("SELECT gwp_set, gas, value FROM gwp ORDER BY 1, 2").fetchall()

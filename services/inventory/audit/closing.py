@@ -77,11 +77,6 @@ def _listed(texts: Sequence[str]) -> str:
     return "".join(f"\n  {plain(text)}" for text in texts[:_LISTED]) + more
 
 
-def _told(findings: Findings) -> list[str]:
-    places = ((each.where, each.source, each.time and each.time.isoformat()) for each in findings.listed)
-    return [f"{', '.join(filter(None, place))}: {f.text}" for place, f in zip(places, findings.listed, strict=True)]
-
-
 def _accepted(db: Connection, year: Year, earlier: Sealed | None, reason: str) -> list[str]:
     """The reservations that the reason accepts. Raises if one is needed and there is none."""
     if year.now < year.span.end:
@@ -102,7 +97,7 @@ def _accepted(db: Connection, year: Year, earlier: Sealed | None, reason: str) -
     if earlier:
         # A restatement must not wipe out the trace of an input that was altered under the seal before it.
         check_inputs(db, earlier, altered := Findings(), Findings())
-        found += (f"against seal {earlier.seal.number}, {text}" for text in _told(altered))
+        found += (f"against seal {earlier.seal.number}, {text}" for text in altered.told(year.plant.calendar.zone))
     return found
 
 
@@ -119,15 +114,16 @@ def close_year(ingest: Ingest, year: int, author: str, reason: str = "") -> Seal
         with ingest.batch(ingest.plant.sources) as pause:
             versions.in_force(db)
         today, seals = read_year(db, year, pause.now), intact_seals(db, year, faults)
+        zone = today.plant.calendar.zone
         if faults.count:
-            raise PotlineError(f"{year} was not closed. Restore a backup:{_listed(_told(faults))}")
+            raise PotlineError(f"{year} was not closed. Restore a backup:{_listed(faults.told(zone))}")
         earlier = seals[-1] if seals else None
         accepted = _accepted(db, today, earlier, reason)
         rebuild(db, today.plant, today.version, year, today.now, faults)
         if faults.count:
             raise PotlineError(
                 f"{year} was not closed, since its stored results do not follow from its readings. "
-                f"`potline verify {year}` says more:{_listed(_told(faults))}"
+                f"`potline verify {year}` says more:{_listed(faults.told(zone))}"
             )
         inputs = inputs_of(db, today.plant.calendar, year, audit_seals.days(db, year, len(seals)))
         content = _content(db, today, inputs, accepted)

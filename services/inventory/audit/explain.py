@@ -217,7 +217,8 @@ class _Figure:
             return
         sealed = self.sealed.content.inventories[self.year.plant.site.gwp] if self.sealed else None
         for note in sealed.notes if sealed else remarks(trail.db, self.year):
-            if place.source in (None, note.source) and (not place.month or f"{place.month:%Y-%m}" in note.months):
+            concerns = place.source == note.source if place.source else note.gap
+            if concerns and (not place.month or f"{place.month:%Y-%m}" in note.months):
                 months = f" ({', '.join(note.months)})" if note.months and not place.month else ""
                 text = f"{note.source or '?'}{months}: {note.text}"
                 trail.notes.append(words("gap", text) if note.gap else text)

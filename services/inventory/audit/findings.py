@@ -1,7 +1,7 @@
 """What a verification found, as JSON."""
 
 from collections import Counter
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -29,6 +29,15 @@ class Findings(BaseModel):
         self._by_place[where, source] += 1
         if self._by_place[where, source] <= LISTED:
             self.listed.append(Finding(where=where, source=source, time=time, text=text))
+
+    def told(self, zone: tzinfo) -> list[str]:
+        """A line for each that is listed, and one for the rest."""
+        lines = []
+        for each in self.listed:
+            when = each.time.astimezone(zone).isoformat(" ") if each.time else None
+            lines.append(f"{', '.join(filter(None, (each.where, each.source, when)))}: {each.text}")
+        more = self.count - len(self.listed)
+        return lines + [f"and {more:,} more in the same sources and tables"] * bool(more)
 
 
 class Dropped(BaseModel):

@@ -96,8 +96,10 @@ def _minutes(db: Connection, source: str, span: Span) -> Iterator[Fingerprint]:
 
     rows: dict[datetime, list[object]] = defaultdict(list)
     stretch = [(source, span)]
-    for row in (*potlines.minutes.within(db, stretch), *potlines.effect_minutes.within(db, stretch)):
-        rows[row.time] += map(plain, row[2:])
+    for minute in potlines.minutes.within(db, stretch):
+        rows[minute.time] += map(plain, minute[2:])
+    for part in potlines.effect_minutes.within(db, stretch):
+        rows[part.time] += map(plain, part[2:])
     return (Fingerprint(micros(time), 0, bytes.fromhex(digest_of(own))[:16]) for time, own in rows.items())
 
 
@@ -140,7 +142,7 @@ def _dropped_scans(today: SourceDay, earlier: Mapping[tuple[str, date, str], byt
 
 def inputs_of(db: Connection, calendar: Calendar, year: int, earlier_seal: Iterable[Day]) -> Inputs:
     earlier = {day[:3]: day.fingerprints for day in earlier_seal if day.type in (SCANS, MINUTES)}
-    days, standing = [], []
+    days, standing = list[Day](), list[Day]()
     for source in audit_inputs.source_names(db):
         for today in source_days(db, calendar, year, source):
             every = today.voltages | {SCANS: today.voltages[SCANS] | _dropped_scans(today, earlier)}

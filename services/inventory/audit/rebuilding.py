@@ -14,7 +14,7 @@ from services.ingest.voltages import reach
 from services.inventory.audit.changes import same
 from services.inventory.audit.findings import Dropped, Findings
 from services.inventory.year import Year, read_year
-from services.store import audit_inputs, audit_shadow, potlines, scan_codec, sources
+from services.store import audit_factors, audit_inputs, audit_shadow, potlines, scan_codec, sources
 from services.store.audit_shadow import Pair
 from services.store.database import Connection
 from streams.calendar import EPOCH, HOUR, MINUTE, Span, micros
@@ -91,16 +91,14 @@ def _basis_told(basis: Basis | None) -> str:
 
 
 def _check_factors(db: Connection, span: Span, faults: Findings) -> None:
-    stored, rebuilt = (audit_shadow.bases(db, rebuilt=side) for side in (False, True))
-    users = audit_shadow.basis_users(db, span)
-    for id_ in users.keys() - stored.keys():
+    rebuilt, users = audit_factors.bases(db, "pg_temp"), audit_factors.basis_users(db, span)
+    for id_ in users.keys() - audit_factors.bases(db).keys():
         faults.add("basis", f"{id_} is not stored, and should be {_basis_told(rebuilt[id_])}", ", ".join(users[id_]))
-    for id_, basis in stored.items():
-        if basis is None or basis.id != id_:
-            should = f", and should be {_basis_told(rebuilt[id_])}" if id_ in rebuilt else ""
-            text = f"{id_} is not the digest of its content: it is {_basis_told(basis)}{should}"
-            faults.add("basis", text, ", ".join(users.get(id_, ())) or None)
-    for gwp_set, gas, value in audit_shadow.potentials(db):
+    for id_, basis in audit_factors.altered_bases(db).items():
+        should = f", and should be {_basis_told(rebuilt[id_])}" if id_ in rebuilt else ""
+        text = f"{id_} is not the digest of its content: it is {_basis_told(basis)}{should}"
+        faults.add("basis", text, ", ".join(users.get(id_, ())) or None)
+    for gwp_set, gas, value in audit_factors.potentials(db):
         try:
             published = gwp(gas, gwp_set) if gwp_set in GWP_SETS else None
         except UnknownGas:

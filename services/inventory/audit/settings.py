@@ -71,7 +71,7 @@ def _keys(table: str, prefix: str, old: dict[str, Any], new: dict[str, Any]) -> 
 
 
 def setting_changes(old: Plant, new: Plant) -> list[SettingChange]:
-    before, after, changes = _tables(old), _tables(new), []
+    before, after, changes = _tables(old), _tables(new), list[SettingChange]()
     for table in before | after:
         if table in before and table in after:
             changes += _keys(table, "", before[table], after[table])

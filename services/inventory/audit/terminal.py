@@ -127,11 +127,7 @@ def difference_parts(difference: Difference) -> Iterator[RenderableType]:
 def _listed(title: str, findings: Findings, zone: ZoneInfo) -> Iterator[RenderableType]:
     if findings.count:
         yield Text(f"\n{title}: {findings.count:,}", "bold")
-    for each in findings.listed:
-        when = each.time.astimezone(zone).isoformat(" ") if each.time else None
-        yield plain(f"  {', '.join(filter(None, (each.where, each.source, when)))}: {each.text}")
-    if more := findings.count - len(findings.listed):
-        yield Text(f"  and {more:,} more in the same sources and tables")
+    yield from (plain(f"  {line}") for line in findings.told(zone))
 
 
 def verification_parts(result: Verification) -> Iterator[RenderableType]:
