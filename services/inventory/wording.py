@@ -36,7 +36,7 @@ METHODS = {
     "measured": ("Measured in the duct", "Mesure dans le conduit"),
     "prebake": ("Prebaked anodes", "Anodes précuites"),
     "soderberg": ("Søderberg paste", "Pâte Søderberg"),
-    "packing-coke": ("Packing coke", "Coke de garnissage"),
+    "packing-coke": ("Packing coke", "Coke de remplissage"),
     "pitch-coking": ("Pitch coking", "Cokéfaction du brai"),
     "carbon-balance": ("Carbon balance", "Bilan du carbone"),
     "consumption": ("Consumption", "Consommation"),
@@ -131,10 +131,10 @@ FACTORS = {
     "coke_sulphur_pct": ("Sulphur in coke", "Soufre du coke"),
     "coke_ash_pct": ("Ash in coke", "Cendres du coke"),
     "dust_carbon_t_per_t": ("Carbon in dust", "Carbone des poussières"),
-    "packing_coke_t_per_t": ("Packing coke consumption", "Consommation de coke de garnissage"),
-    "packing_ash_pct": ("Ash in packing coke", "Cendres du coke de garnissage"),
-    "packing_sulphur_pct": ("Sulphur in packing coke", "Soufre du coke de garnissage"),
-    "packing_impurities_pct": ("Impurities in packing coke", "Impuretés du coke de garnissage"),
+    "packing_coke_t_per_t": ("Packing coke consumption", "Consommation de coke de remplissage"),
+    "packing_ash_pct": ("Ash in packing coke", "Cendres du coke de remplissage"),
+    "packing_sulphur_pct": ("Sulphur in packing coke", "Soufre du coke de remplissage"),
+    "packing_impurities_pct": ("Impurities in packing coke", "Impuretés du coke de remplissage"),
     "pitch_pct": ("Pitch content", "Teneur en brai"),
     "hydrogen_t_per_t_green": ("Hydrogen per green tonne", "Hydrogène par tonne crue"),
     "tar_t_per_t_baked": ("Tar per baked tonne", "Goudron par tonne cuite"),
@@ -229,17 +229,25 @@ def percent(value: float, lang: Lang) -> str:
 
 
 def subscripted(text: str) -> str:
-    """CO2 as CO₂ and m3 as m³. For Potline's own words, and not for a name that a user gave."""
+    """CO2 as CO₂ and m3 as m³, but not where it is part of an id or of a setting that a user would type."""
     lower = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-    text = re.sub(r"\b(CO2e?|CH4|N2O|[SN]F[36]|C\d?F\d+)\b", lambda gas: gas[0].translate(lower), text)
-    return re.sub(r"\b(m|ft)3\b", r"\1³", text)
+    text = re.sub(
+        r"(?<![.-])\b(CO2e?|CH4|N2O|[SN]F[36]|C\d?F\d+)\b(?!-| = )", lambda gas: gas[0].translate(lower), text
+    )
+    return re.sub(r"(?<!-)\b(m|ft)3\b(?![-'\"])", r"\1³", text)
 
 
 def unit(text: str, lang: Lang) -> str:
     if lang == "fr":
         for english, french in ((" per ", " par "), ("cell-day", "cuve-jour"), ("short_ton", "tonne courte")):
             text = text.replace(english, french)
-        text = text.replace("green", "crue").replace("baked", "cuite").replace("year", "an").replace("AE-", "")
+        text = (
+            text.replace("green coke", "coke vert")
+            .replace("green", "crue")
+            .replace("baked", "cuite")
+            .replace("year", "an")
+            .replace("AE-", "")
+        )
     return subscripted(text)
 
 
