@@ -22,7 +22,7 @@ from streams.plant.model import Source
 from streams.plant.potline import Potline
 from streams.plant.stack import Stack
 from streams.readings import MeterReading, StackReading
-from streams.stacks.hours import StackHour, _point
+from streams.stacks.hours import StackHour, valid_value
 from streams.stacks.masses import Masses
 
 SETTLING = 2 * HOUR
@@ -86,7 +86,7 @@ def _means(stack: Stack, own: list[StackReading], window: timedelta) -> dict[str
     for parameter in stack.parameters:
         values, covered = [], timedelta(0)
         for reading, until in zip(own, following, strict=False):
-            if (value := _point(stack, reading, parameter)) is not None:
+            if (value := valid_value(stack, reading, parameter)) is not None:
                 values.append(value)
                 covered += min(until - reading.time, interval(stack))
         if 2 * covered >= window:

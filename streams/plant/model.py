@@ -15,7 +15,7 @@ from streams.calendar import EPOCH, Calendar
 from streams.fields import Model
 from streams.plant.alerts import AlertRule, check_rules
 from streams.plant.connectors import Folder, Mqtt, OpcUa
-from streams.plant.history import EarlierYear
+from streams.plant.history import EarlierYear, check_years
 from streams.plant.mapping import FileMapping
 from streams.plant.meter import Meter
 from streams.plant.potline import Potline, instant
@@ -138,6 +138,7 @@ class Plant(Model):
                 self._check(source)
             except (ValueError, UnknownGas) as error:
                 raise ValueError(f"{named(source)}: {error}") from None
+        check_years(self.earlier_year)
         check_rules(self.alert, {name: section_of(source) for name, source in self.sources.items()})
         return self
 

@@ -35,7 +35,7 @@ class StackHour(NamedTuple):
         return self.rule not in ("valid", "off", "so-far")
 
 
-def _point(stack: Stack, reading: StackReading, parameter: str) -> float | None:
+def valid_value(stack: Stack, reading: StackReading, parameter: str) -> float | None:
     """The reading's value if it is valid. Flow is at the stack's reference conditions."""
     value: float | None = getattr(reading, parameter)
     if value is None or reading.status != "ok" or not reading.operating_fraction:
@@ -80,7 +80,7 @@ def _hour(stack: Stack, hour: Span, readings: Sequence[StackReading], now: datet
     in_progress = max(now, reached) < hour.end
     length_s = (reached - hour.start).total_seconds() if in_progress else hour.seconds
     for parameter in stack.parameters:
-        points = {r.time: value for r in readings if (value := _point(stack, r, parameter)) is not None}
+        points = {r.time: value for r in readings if (value := valid_value(stack, r, parameter)) is not None}
         if not fraction:
             rule = "off"
         elif in_progress:

@@ -15,7 +15,7 @@ from services.store import audit_seals
 from services.store import inventory as stored
 from services.store.database import Connection
 from streams.emissions import SourceMonth
-from streams.plant.history import EarlierYear, check_years
+from streams.plant.history import EarlierYear
 from streams.plant.meter import Meter
 from streams.plant.model import PFCS, Plant, Source
 from streams.plant.potline import Potline
@@ -129,10 +129,6 @@ def _typed_in(earlier: EarlierYear, gwp_set: str) -> YearTotals:
 
 def years_up_to(db: Connection, year: Year, inventory: Inventory) -> list[YearTotals]:
     """Typed-in totals outrank stored ones, since Potline's first year is seldom whole. A seal outranks both."""
-    try:
-        check_years(year.plant.earlier_year)
-    except ValueError as error:
-        raise PotlineError(str(error)) from None
     found = {each.year: _typed_in(each, inventory.gwp) for each in year.plant.earlier_year if each.year < year.number}
     for number in sorted({*stored.years(db), *audit_seals.years(db)}):
         if number >= year.number:
