@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
-from streams.topics import LAYOUTS
+from streams.topics import INPUTS, LAYOUTS
 
 
 def eventually(condition, seconds=90):
@@ -63,6 +63,12 @@ class Kafka:
 
     def partitions(self, topic):
         return [TopicPartition(self.prefix + topic, number) for number in range(LAYOUTS[topic].partitions)]
+
+    def committed(self):
+        """How many messages the workers have acknowledged."""
+        with self.admin() as admin:
+            offsets = admin.list_group_offsets({self.group: [p for topic in INPUTS for p in self.partitions(topic)]})
+        return sum(max(0, at.offset) for at in offsets[self.group].values())
 
     def read(self, topic):
         """Every record that the topic has now."""

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from tempfile import TemporaryDirectory
 from typing import Any, cast
@@ -14,14 +15,14 @@ from mode import CrashingSupervisor
 
 from services.errors import PotlineError
 from services.worker.broker import Broker
-from services.worker.consumer import Consumer
+from services.worker.consumer import Consumer, briefly
 from services.worker.intake import Stopped
 from streams.topics import INPUTS
 
 GROUP = "potline"
 GATHER_S, GATHER_MESSAGES = 0.1, 5000
 """A batch is what has come by then, so it is small when messages trickle in and large when they have piled up."""
-DRAIN_S, LEAVE_S = 15, 5
+DRAIN_S = 15
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ class _ConsumerOnly(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _ConsumerOnly
+    logger = logging.getLogger("faust.app")
 
 
 def _credentials(broker: Broker) -> Any:
@@ -56,8 +58,9 @@ def _new_app(broker: Broker, folder: str) -> faust.App:
         broker_request_timeout=broker.session_s + 20,
         broker_rebalance_timeout=broker.session_s,
         broker_commit_interval=1,
-        broker_max_poll_records=500,
+        broker_max_poll_records=16,
         consumer_auto_offset_reset="earliest",
+        consumer_max_fetch_size=512 << 10,
         datadir=folder,
         key_serializer="raw",
         value_serializer="raw",
@@ -86,7 +89,8 @@ class Agents:
         for name, level in (("faust", logging.ERROR), ("mode", logging.ERROR), ("aiokafka", logging.CRITICAL)):
             logging.getLogger(name).setLevel(level)
         with TemporaryDirectory(prefix="potline-worker-") as folder:
-            asyncio.run(self._run(folder))
+            # asyncio.run would wait for every task to end, and Faust's do not while the broker is away.
+            asyncio.new_event_loop().run_until_complete(self._run(folder))
         if self._failure and not isinstance(self._failure, Stopped):
             raise PotlineError(f"The worker has stopped, with nothing lost, because of {self._failure!r:.300}")
 
@@ -102,22 +106,24 @@ class Agents:
             self._failure = self._failure or app.crash_reason or (starting.exception() if starting.done() else None)
         self.stop.set()
         await self._drain(consumer)
-        with suppress(TimeoutError):
-            await asyncio.wait_for(app.stop(), LEAVE_S)
+        logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it would list each task that is left behind
+        await briefly(app.stop())
 
     def _agent(self, consumer: Consumer) -> Callable[[Any], Any]:
+        thread = ThreadPoolExecutor(1, "store")
+
         async def store_batches(stream: Any) -> None:
             async for events in stream.noack_take(GATHER_MESSAGES, within=GATHER_S):
                 messages = [event.message for event in events]
                 try:
-                    await asyncio.to_thread(self.store, messages)
-                except Stopped as stopped:
-                    self._failure = self._failure or stopped
-                    return await asyncio.Future()  # a later batch must not overtake this one
+                    await asyncio.wrap_future(thread.submit(self.store, messages))
                 except Exception as error:
-                    self._failure = error
-                    raise
-                consumer.stored(messages)
+                    if not isinstance(error, Stopped):
+                        log.exception("A batch could not be stored")
+                    self._failure = self._failure or error
+                    await asyncio.Future()  # until the run ends: a later batch must not overtake this one
+                else:
+                    consumer.stored(messages)
 
         return store_batches
 
@@ -127,7 +133,5 @@ class Agents:
             async with asyncio.timeout(DRAIN_S):
                 while consumer.ledger.weight and not self._failure:
                     await asyncio.sleep(0.05)
-        if consumer.joined:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(consumer.force_commit(), LEAVE_S)
+        await briefly(consumer.force_commit())
         log.info("Stopping", extra={"drained": not consumer.ledger.weight})

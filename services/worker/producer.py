@@ -18,6 +18,20 @@ _DAY_MS = 86_400_000
 _ANONYMOUS = Sender()
 
 
+class _LastRefusal(logging.Handler):
+    """kafka-python raises a bare time-out for a wrong password or certificate, and tells the cause only to its log."""
+
+    cause = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(record.msg).startswith("Bootstrap connection to") and isinstance(record.args, tuple):
+            causes = (each for each in record.args if isinstance(each, Exception))
+            self.cause = next((str(e) for e in causes if not isinstance(e, errors.KafkaTimeoutError)), self.cause)
+
+
+_REFUSAL = _LastRefusal()
+
+
 class _Admin(KafkaAdminClient):  # type: ignore[misc]
     def __init__(self, **options: object) -> None:
         try:
@@ -71,6 +85,7 @@ class Producer:
     def check(self) -> None:
         """Asks the brokers for their topics, and creates those of ours that are missing."""
         limits = {"bootstrap_timeout_ms": CONNECT_S * 1000, "request_timeout_ms": ACKNOWLEDGE_S * 1000}
+        _REFUSAL.cause = ""
         try:
             with _Admin(**self.broker.client_options(), **limits) as admin:
                 _create_topics(admin, self.broker)
@@ -119,7 +134,8 @@ class Producer:
         client.abandon()
 
     def _away(self, error: Exception) -> Unavailable:
-        self._trouble = f"Kafka at {self.broker} is not available: {' '.join(str(error).split()):.300}"
+        cause = (_REFUSAL.cause if "Unable to bootstrap" in str(error) else "") or str(error)
+        self._trouble = f"Kafka at {self.broker} is not available: {' '.join(cause.split()):.300}"
         return Unavailable(self._trouble)
 
 
@@ -142,7 +158,8 @@ def _create_topics(admin: KafkaAdminClient, broker: Broker) -> None:
 def kafka_producer(address: str) -> Iterator[Producer]:
     """Entering checks the address and the POTLINE_KAFKA_* variables, and needs no broker."""
     # The client logs every attempt to connect. Its failures reach the caller, once, as Unavailable.
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    library = logging.getLogger("kafka")
+    library.handlers, library.propagate = [_REFUSAL], False
     producer = Producer(broker_at(address))
     try:
         yield producer
