@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import APIRouter, Depends, FastAPI, Request
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
+from starlette.requests import ClientDisconnect
 
 from services.errors import PotlineError, Unavailable
 from services.ingest.path import Ingest
@@ -52,6 +53,10 @@ def create_app(
         if isinstance(error, Unavailable):
             return JSONResponse({"detail": str(error)}, 503, RETRY_AFTER)
         return JSONResponse({"detail": str(error)}, 400)
+
+    @app.exception_handler(ClientDisconnect)
+    def abandoned(*_: object) -> JSONResponse:
+        return JSONResponse({"detail": "The request was cut short, and nothing of it was kept"}, 400)
 
     @app.get("/healthz")
     async def healthz() -> dict[str, str]:

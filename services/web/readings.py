@@ -1,19 +1,24 @@
 """POST /api/v1/readings."""
 
+import gzip
+import io
 import zlib
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
-from services.connectors.files import split_json
+from services.connectors.files.content import in_utf8
+from services.connectors.files.json_text import is_document, json_document, json_lines
 from services.ingest.path import Ingest, Outcome, batches
 from services.web.callers import Caller, caller_of
-from streams.readings import MODELS, Message, Record, Unusable, decode
+from streams.readings import MAX_READING_BYTES, MODELS, Message, Record, Unusable, decode
 
 MAX_BODY_BYTES = 32 << 20
+MAX_READINGS = 500_000
 MAX_LISTED = 100
 
 
@@ -47,33 +52,36 @@ def into_database(ingest: Ingest) -> Sink:
     return sink
 
 
+def _too_large() -> HTTPException:
+    limits = f"{MAX_BODY_BYTES >> 20} MiB, unpacked, and {MAX_READINGS:,} readings"
+    return HTTPException(413, f"A body may have {limits}: nothing was kept, so send it in parts")
+
+
+def _unpacked(packed: bytes) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(packed)) as file:
+            return file.read(MAX_BODY_BYTES + 1)
+    except EOFError:
+        raise HTTPException(400, "The gzip body is cut short: nothing was stored, so send it again") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise HTTPException(400, f"The body is not gzip: {error}") from None
+
+
 async def _body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"A body may have {MAX_BODY_BYTES >> 20} MiB, unpacked: send it in parts")
     encoding = request.headers.get("content-encoding", "identity").lower()
     if encoding not in ("identity", "gzip"):
         raise HTTPException(415, "Content-Encoding may be gzip, or left out")
     if (length := request.headers.get("content-length", "")).isdecimal() and int(length) > MAX_BODY_BYTES:
-        raise too_large
-    body = bytearray()
+        raise _too_large()
+    received = bytearray()
     async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise too_large
-    if encoding == "identity":
-        return bytes(body)
-    packed, body = bytes(body), bytearray()
-    while packed:
-        member = zlib.decompressobj(zlib.MAX_WBITS | 16)
-        try:
-            body += member.decompress(packed, MAX_BODY_BYTES + 1 - len(body))
-        except zlib.error as error:
-            raise HTTPException(400, f"The body is not gzip: {error}") from None
-        if len(body) > MAX_BODY_BYTES:
-            raise too_large
-        if not member.eof:
-            raise HTTPException(400, "The gzip body is cut short: nothing was stored, so send it again")
-        packed = member.unused_data
-    return bytes(body)
+        received += chunk
+        if len(received) > MAX_BODY_BYTES:
+            raise _too_large()
+    body = await run_in_threadpool(_unpacked, bytes(received)) if encoding == "gzip" else bytes(received)
+    if len(body) > MAX_BODY_BYTES:
+        raise _too_large()
+    return body
 
 
 def _described() -> dict[str, Any]:
@@ -96,7 +104,13 @@ def _is_record(message: Message) -> bool:
 
 
 def _messages(body: bytes, caller: Caller) -> list[Message]:
-    if not (messages := split_json(body, "request")) and body.strip() != b"[]":
+    """They are counted as they are cut, since 32 MiB of `1,1,1` would take gigabytes as messages."""
+    text = b"".join(in_utf8(body, [body]))
+    chunks = (text[start : start + MAX_READING_BYTES] for start in range(0, len(text), MAX_READING_BYTES))
+    messages = list(islice((json_document if is_document(text) else json_lines)(chunks, "request"), MAX_READINGS + 1))
+    if len(messages) > MAX_READINGS:
+        raise _too_large()
+    if not text.strip():
         raise HTTPException(400, "The body holds no reading: send one, an array of them, or JSON Lines")
     if caller.role != "manage" and (record := next(filter(_is_record, messages), None)):
         raise HTTPException(

@@ -1,7 +1,9 @@
 """The page of stacks and meters: hourly trends, in which valid, substituted and missing time are told apart."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -18,6 +20,10 @@ from streams.plant.stack import Stack
 
 DAYS = (2, 7, 30)
 FAR_APART_S = 2 * 3600
+MOST_BARS = 180
+
+Hour = tuple[Span, str, float | None]
+"""With its state and its value."""
 
 
 class Trend(NamedTuple):
@@ -67,19 +73,28 @@ def _chosen(view: View) -> tuple[Stack | Meter, Span]:
     return view.source(instruments), view.plant.calendar.whole_hours(Span(end - days * DAY, end))
 
 
-def _trend(view: View, span: Span, name: str, unit: str, hours: Iterator[tuple[Span, str, float | None]]) -> Trend:
-    series, names, words = defaultdict(list), state_names(view), view.words
-    for hour, state, value in hours:
+def _gathered(hours: Iterable[Hour], at_once: int) -> Iterator[Hour]:
+    """Up to so many hours make one bar, at their mean. Hours in different states never share one."""
+    for _, run in groupby(enumerate(hours), key=lambda pair: (pair[0] // at_once, pair[1][1])):
+        spans, states, values = zip(*(hour for _, hour in run), strict=True)
+        yield Span(spans[0].start, spans[-1].end), states[0], None if None in values else fmean(values)
+
+
+def _trend(view: View, span: Span, name: str, unit: str, hours: Iterable[Hour]) -> Trend:
+    series, names, words, (source, _) = defaultdict(list), state_names(view), view.words, _chosen(view)
+    deliveries = isinstance(source, Meter) and source.kind == "quantity"
+    for part, state, value in _gathered(hours, 1 if deliveries else max(1, round(span.seconds / 3600 / MOST_BARS))):
+        when = f"{words.moment(part.start, view.now)} – {words.clock(part.end)}"
         shown = "" if value is None else f"{words.figure(value, 4)} {unit}, "
-        series[state].append(Bar(hour, value, f"{words.moment(hour.start, view.now)}: {shown}{names[state]}"))
-    height = 160 if view.width < 700 else 200 if isinstance(_chosen(view)[0], Stack) else 380
+        series[state].append(Bar(part, value, f"{when}: {shown}{names[state]}"))
+    height = 160 if view.width < 700 else 200 if isinstance(source, Stack) else 380
     return Trend(name, unit, charts.bars(view, span, series, f"{name}, {unit}", height))
 
 
 def _stack_trends(view: View, stack: Stack, span: Span) -> Iterator[Trend]:
     stored = {(row.parameter, row.time): row for row in stacks.hours.within(view.db, [(stack.id, span)])}
 
-    def hours(parameter: str) -> Iterator[tuple[Span, str, float | None]]:
+    def hours(parameter: str) -> Iterator[Hour]:
         for hour in view.plant.calendar.hours(span):
             if row := stored.get((parameter, hour.start)):
                 yield hour, row.rule if row.rule in ("valid", "so-far", "off", "missing") else "substituted", row.value
@@ -93,7 +108,7 @@ def _meter_trend(view: View, meter: Meter, span: Span) -> Trend:
     stored = {row.time: row for row in meters.hours.within(view.db, [(meter.id, span)])}
     spread = console.long_steps(view.db, meter.id, span, FAR_APART_S)
 
-    def hours() -> Iterator[tuple[Span, str, float | None]]:
+    def hours() -> Iterator[Hour]:
         for hour in view.plant.calendar.hours(span):
             if (row := stored.get(hour.start)) is None:
                 if meter.kind != "quantity" and hour.end <= view.now:

@@ -78,7 +78,9 @@ def _chart(view: View, spans: Sequence[Span], masses: Iterable[Mass], named: Cal
         elif span.end <= view.now:
             series["missing"].append(Bar(span, None, f"{named(span.start)}: {words('Missing')}"))
     layers = {name: series[name] for name in ("missing", "valid", "so-far", "effects")}
-    return charts.bars(view, Span(spans[0].start, spans[-1].end), layers, "t CO₂e", min(round(0.56 * view.width), 320))
+    return charts.bars(
+        view, Span(spans[0].start, spans[-1].end), layers, view.words("t CO₂e"), min(round(0.56 * view.width), 320)
+    )
 
 
 def _hours(view: View) -> Mapping[str, Any]:

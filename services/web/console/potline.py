@@ -121,7 +121,7 @@ def _trace(view: View) -> Mapping[str, Any]:
         pot, span = effect.pot, Span(effect.time - margin, min(effect.ended + margin, effect.time + HOUR))
     scanned = feed_at(view, line, effect.time if effect else view.now) == "voltage"
     points = list(trace(view, line, pot, span)) if pot and scanned else []
-    series = {"limit": [(time, line.trigger_v) for time in span], "volts": points}
+    series: dict[str, charts.Points] = {"limit": [(time, line.trigger_v) for time in span], "volts": points}
     height = min(round(0.6 * view.width), 480 if "pot" in view.query else 330)
     return {
         "line": line,

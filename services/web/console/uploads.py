@@ -1,7 +1,7 @@
 """Files that wait, in a private temporary folder, between their upload and their import."""
 
+import asyncio
 import secrets
-import time
 from collections.abc import AsyncIterator
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
@@ -24,7 +24,7 @@ class Upload:
         shown = "".join(letter if letter.isprintable() else "?" for letter in PureWindowsPath(name).name)
         self.id, self.name, self.author = secrets.token_urlsafe(16), shown[-200:] or "upload", author
         self.folder = TemporaryDirectory(prefix="potline-upload-", ignore_cleanup_errors=True)
-        self.path, self.began = Path(self.folder.name) / "content", time.monotonic()
+        self.path = Path(self.folder.name) / "content"
 
 
 class TooLarge(PotlineError):
@@ -41,19 +41,16 @@ class Uploads:
     def __init__(self) -> None:
         self._waiting: dict[str, Upload] = {}
 
-    def sweep(self, room: int = 0) -> None:
-        for place, upload in enumerate(reversed(list(self._waiting.values())), 1 + room):
-            if place > MAX_WAITING or time.monotonic() - upload.began > KEPT_S:
-                self.discard(upload)
-
     def discard(self, upload: Upload) -> None:
         if self._waiting.pop(upload.id, None):
             upload.folder.cleanup()
 
     async def receive(self, words: Words, name: str, author: str, chunks: AsyncIterator[bytes]) -> Upload:
-        self.sweep(room=1)
         upload = Upload(name, author)
         self._waiting[upload.id] = upload
+        for old in list(self._waiting.values())[:-MAX_WAITING]:
+            self.discard(old)
+        asyncio.get_running_loop().call_later(KEPT_S, self.discard, upload)
         try:
             with upload.path.open("xb") as file:
                 async for chunk in chunks:
@@ -68,7 +65,6 @@ class Uploads:
         return upload
 
     def find(self, words: Words, upload_id: str | None, author: str) -> Upload:
-        self.sweep()
         if (upload := self._waiting.get(upload_id or "")) is None or upload.author != author:
             raise NotFound(words("That upload has been imported, or has expired: choose the file again."))
         return upload

@@ -12,7 +12,7 @@ from streams.calendar import MINUTE, Span, from_micros, micros, whole_minutes
 from streams.plant.potline import Feed, Potline
 from streams.potlines.scans import NULL, Scans, in_force, joined
 
-_POINTS = 600
+_POINTS = 300
 
 
 @dataclass(frozen=True)

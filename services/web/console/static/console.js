@@ -172,7 +172,9 @@ document.addEventListener("keydown", moveOnMap);
 document.querySelector("[data-back]")?.addEventListener("click", () => history.back());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 document.querySelectorAll("[data-part]").forEach(follow);
-document.querySelector(".top [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+for (const tab of document.querySelectorAll(":is(.top nav, .side) > [aria-current]")) {
+  tab.parentNode.scrollLeft = tab.offsetLeft - (tab.parentNode.clientWidth - tab.clientWidth) / 2;
+}
 
 // A message may link to an alert that is too old to be listed: the server is then asked for it by number.
 const linked = location.hash.match(/^#alert-(\d+)$/);
