@@ -80,10 +80,12 @@ class Copy(NamedTuple):
 
 
 class FolderConnector(Task):
-    def __init__(self, folder: Folder, home: Path, spool: Spool, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, folder: Folder, plant: Plant, home: Path, spool: Spool, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self._sender = Sender("folder", folder.id)
         super().__init__(str(self._sender))
-        self._folder, self._home, self._spool, self._clock = folder, home, spool, clock
+        self._folder, self._plant, self._home, self._spool, self._clock = folder, plant, home, spool, clock
         self._unchanged_since: dict[str, tuple[list[int], float]] = {}
         self._told: set[tuple[str, str]] = set()
         # The notes of refused files expire now, since plant.toml may have been put right.
@@ -132,6 +134,14 @@ class FolderConnector(Task):
             return False
         return still_s >= UNFINISHED_LINE_SETTLES * self._folder.settle_s or not _ends_in_mid_line(path, size)
 
+    def _mapping_of(self, name: str) -> str:
+        """A file that is only renamed is not imported again, unless its new name has it read in another way."""
+        try:
+            mapping = choose_mapping(self._plant, name, saved=self._folder.mapping)
+        except PotlineError:
+            return name
+        return mapping.id or mapping.files or ""
+
     def _take(self, name: str, path: Path, version: list[int]) -> None:
         copy, digest, queued = self._spool.folder / "files" / uuid.uuid4().hex, sha256(), False
         copy.parent.mkdir(exist_ok=True)
@@ -144,9 +154,8 @@ class FolderConnector(Task):
                 os.fsync(file.fileno())
             if _version(path) != version:
                 return
-            # The name can choose the mapping, so the same bytes under another name may be other readings.
-            content = f"content {digest.hexdigest()} {name}"
-            new = self._spool.note(self._sender, content) is None
+            content = f"content {digest.hexdigest()} {self._mapping_of(name)}"
+            new = not self._spool.note(self._sender, content)
             with self._spool.transaction():
                 self._spool.set_note(self._sender, f"file {name}", version)
                 if new:
@@ -201,7 +210,8 @@ class FileDelivery(Task):
         with self._spool.transaction():
             if reason:
                 self._spool.put(sender, [_refusal(sender, copy.name, copy.content.split()[1], reason)])
-                for key in (copy.content, f"file {copy.name}"):
-                    self._spool.set_note(sender, key, self._spool.note(sender, key), expires=0)
+                self._spool.set_note(sender, copy.content, False, expires=0)
+                key = f"file {copy.name}"
+                self._spool.set_note(sender, key, self._spool.note(sender, key), expires=0)
             self._spool.remove([entry])
         path.unlink(missing_ok=True)

@@ -88,7 +88,7 @@ async def _opcua(server: OpcUa, plant: Plant, home: Path) -> list[Line]:
                 if "BadNodeId" in status:
                     troubles.append(f"the server has no {tag!r}")
         clock = await client.get_node(ObjectIds.Server_ServerStatus_CurrentTime).read_value()
-    if abs(error_s := clock.timestamp() - time.time()) > CLOCK_WARNING_S:
+    if clock and abs(error_s := clock.timestamp() - time.time()) > CLOCK_WARNING_S:
         troubles.insert(0, f"the server's clock is {error_s:+,.0f} s from this machine's")
     return [*_report(matching, values), *(Line(trouble, True) for trouble in troubles[:_EXAMPLES])]
 

@@ -43,7 +43,7 @@ def _task(connector: Connector, plant: Plant, home: Path, spool: Spool) -> Task:
         from services.connectors.mqtt.connector import MqttConnector
 
         return MqttConnector(connector, plant, home, spool)
-    return FolderConnector(connector, home, spool)
+    return FolderConnector(connector, plant, home, spool)
 
 
 @contextmanager

@@ -145,7 +145,9 @@ class Spool:
             self._db.execute("INSERT OR REPLACE INTO note VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def notes_due(self, sender: Sender, now: float) -> list[tuple[str, Any]]:
-        query = "SELECT key, value FROM note WHERE channel = ? AND connector = ? AND due <= ? ORDER BY due LIMIT 500"
+        query = """
+            SELECT key, value FROM note WHERE channel = ? AND connector = ? AND due <= ? ORDER BY due, key LIMIT 500
+        """
         with self.transaction():
             return [(key, json.loads(value)) for key, value in self._db.execute(query, (*sender, now))]
 

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from services.connectors.base import Task, log
 from services.connectors.mqtt.gathering import Gathering
-from services.connectors.mqtt.payloads import Payloads
+from services.connectors.mqtt.payloads import Payloads, Understood
 from services.connectors.mqtt.session import Arrival, Session, connected, filters_of
 from services.connectors.signals import SECOND_US
 from services.connectors.spool import Sender, Spool
 from streams.plant.connectors import Mqtt
 from streams.plant.model import Plant
+from streams.readings import Message
 
 _UNACKNOWLEDGED = "nothing is acknowledged, and the broker keeps the messages as far as its own limits allow"
 
@@ -48,14 +49,19 @@ class MqttConnector(Task):
             log.warning("%s: the broker has lost the session, so what was published meanwhile is missing", self.label)
         log.info("%s: subscribed to %d topics of %s", self.label, len(filters), self._broker.url)
 
+    def _read(self, arrival: Arrival) -> Understood:
+        """A message that could never be acknowledged would be sent again for ever, ahead of all the others."""
+        try:
+            return self._payloads.read(arrival.topic, arrival.payload, round(arrival.time * SECOND_US))
+        except Exception as error:
+            log.exception("%s: a payload could not be read, and is kept as rejected", self.label)
+            fault = f"it could not be read, which is a fault in Potline: {error!r:.200}"
+            return Understood([], [Message(arrival.payload, f"topic {arrival.topic:.200}", fault)])
+
     def _keep(self, arrivals: list[Arrival]) -> None:
         """The broker marks a message as retained only when it repeats an old one for a new subscription."""
         self._spool.require_room("readings", _UNACKNOWLEDGED)
-        read = [
-            (arrival.topic, self._payloads.read(arrival.topic, arrival.payload, round(arrival.time * SECOND_US)))
-            for arrival in arrivals
-            if not arrival.retained
-        ]
+        read = [(arrival.topic, self._read(arrival)) for arrival in arrivals if not arrival.retained]
         with self._spool.transaction():
             self._spool.put(self._sender, [message for _, understood in read for message in understood.messages])
             self._gathering.add([(topic, understood.samples) for topic, understood in read], time.time())

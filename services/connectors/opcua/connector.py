@@ -30,13 +30,13 @@ class OpcUaConnector(Task):
             self._close_last()
 
     def _close_last(self) -> int:
-        """Ends the last subscription's rates, even if it was killed. Returns the time that it had reached."""
+        """Marks the last subscription's end, even if it was killed. Returns the time that it had reached."""
         with self._spool.transaction():
             if not (last := self._spool.note(self._sender, "reached")):
                 return 0
-            if last["rates"]:
-                self._spool.put(self._sender, closing_readings(last["rates"], last["until"], self.label))
-                self._spool.set_note(self._sender, "reached", last | {"rates": []})
+            if last["standing"]:
+                self._spool.put(self._sender, closing_readings(last["standing"], last["until"], self.label))
+                self._spool.set_note(self._sender, "reached", last | {"standing": []})
         until: int = last["until"] + CLOSING_US
         # A time that no acceptable clock can be near must not silence the connector until it comes.
         return until if until / SECOND_US < time.time() + 2 * self._server.max_clock_error_s else 0
@@ -66,7 +66,7 @@ class OpcUaConnector(Task):
                     if now is not None and (messages := sampling.confirm(now)):
                         with self._spool.transaction():
                             self._spool.put(self._sender, messages)
-                            reached = {"until": sampling.until, "rates": sampling.rates}
+                            reached = {"until": sampling.until, "standing": sampling.standing}
                             self._spool.set_note(self._sender, "reached", reached)
                         self.working()
             finally:

@@ -17,11 +17,10 @@ from streams.calendar import from_micros
 from streams.plant.connectors import OpcUa
 from streams.plant.meter import Meter
 from streams.plant.model import Plant, Source
-from streams.plant.potline import Potline
 from streams.readings import Message
 
 CLOSING_US = 1000
-"""How long after a subscription's last confirmed time its rates are ended."""
+"""How long after a subscription's last confirmed time its end is marked."""
 
 
 class Change(NamedTuple):
@@ -93,18 +92,24 @@ class Sampling:
         self._tags[handle] = history, own
 
     @property
-    def rates(self) -> list[str]:
-        """The meters whose last reading would stand for `interval_s` if nothing ended it."""
-        return [s.source.id for s in self._series.values() if isinstance(s.source, Meter) and s.source.kind == "rate"]
+    def standing(self) -> list[tuple[str, str]]:
+        """The sources and types whose last reading would stand for long if nothing ended it."""
+        return [
+            key
+            for key, series in self._series.items()
+            if (isinstance(series.source, Meter) and series.source.kind == "rate")
+            or (series.kind == "line_status" and self._counts_pots(series, self.until + CLOSING_US))
+        ]
 
-    def _begin(self, now: int) -> None:
-        if not self._start:
-            self._start = self.until = max(self.until, now - 1)
-            self._alive = now
+    def _counts_pots(self, series: _Series, time: int) -> bool:
+        tagged = any(history.signal.field == "pots_operating" for history in series.tags)
+        return tagged and kind_of(self._plant, series.source, "current_ka", time) == "line_status"
 
     def report(self, handle: int, change: Change, now: int) -> None:
         """`now` is when the server published the change."""
-        self._begin(now)
+        if not self._start:
+            self._start = self.until = max(self.until, now - 1)
+            self._alive = now
         history, series = self._tags[handle]
         faults: list[str] = []
         values = history.signal.values(change.raw, faults)
@@ -140,7 +145,7 @@ class Sampling:
             )
             self._tell("", "clock", now, reason)
             return seen
-        self._worst_delay = max(self._worst_delay, now - stamp)
+        self._worst_delay = max(self._worst_delay, self._alive - stamp)
         return stamp
 
     def _append(self, history: _History, series: list[_Series], time: int, values: dict[str | None, Value]) -> int:
@@ -172,7 +177,8 @@ class Sampling:
 
     def confirm(self, now: int) -> list[Message]:
         """The readings that are complete, given that the server has reported all it knew at `now`."""
-        self._begin(now)
+        if not self._start:
+            return []
         self._alive, until = now, max(self.until, now - self._wait(now))
         for series in self._series.values():
             if series.outdated_from is not None:
@@ -207,14 +213,12 @@ class Sampling:
         return guarded(series.source, fields, fields)
 
     def _says_something(self, series: _Series, time: int) -> bool:
-        """An instrument's empty reading ends the one before it. A line's says nothing, nor does its other feed."""
+        """An empty scan says nothing, nor does the feed that a line does not have at the time."""
         fields = series.sent[time][1]
-        if not isinstance(series.source, Potline):
-            return True
-        if kind_of(self._plant, series.source, "current_ka", time) != series.kind:
+        if series.kind != "pot_scan":
+            return series.kind != "line_status" or self._counts_pots(series, time)
+        if kind_of(self._plant, series.source, "current_ka", time) != "pot_scan":
             return False
-        if series.kind == "line_status":
-            return fields.get("pots_operating") is not None
         return any(v is not None for v in fields["volts"].values()) if "volts" in fields else any(fields.values())
 
     def _correct(self, series: _Series, since: int) -> None:
@@ -238,6 +242,6 @@ class Sampling:
             history.forget_before(before)
 
 
-def closing_readings(rates: list[str], until: int, place: str) -> list[Message]:
-    """Empty readings, so that no rate stands beyond the subscription that reported it."""
-    return [reading("meter_reading", meter, until + CLOSING_US, {"value": None}, place) for meter in rates]
+def closing_readings(standing: list[tuple[str, str]], until: int, place: str) -> list[Message]:
+    """Empty readings, which mark the end of the subscription that reported the ones before."""
+    return [reading(kind, source, until + CLOSING_US, {}, place) for source, kind in standing]
