@@ -19,7 +19,8 @@ def figure(value: float) -> str:
 
 def plain(text: str, style: str = "") -> Text:
     """Users' text, with nothing that Rich or a terminal would act on."""
-    return Text("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text), style)
+    kept = (letter if letter.isprintable() or letter == "\N{NO-BREAK SPACE}" else repr(letter)[1:-1] for letter in text)
+    return Text("".join(kept), style)
 
 
 def _percent(value: float | None) -> str:

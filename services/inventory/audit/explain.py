@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from factors.gwp import UnknownGas, gwp
 from services.errors import PotlineError
+from services.inventory import wording
 from services.inventory.audit import formulas, line_trail, meter_trail, stack_trail
 from services.inventory.audit.changes import RowKey, row_changes, row_key
 from services.inventory.audit.explanation import Child, CitedFactor, Configuration, Explanation, Place
@@ -137,7 +138,7 @@ class _Figure:
             for field, index, value in (("category", 1, category), ("method", 3, method), ("memo", 4, bool(memo))):
                 if len({key[index] for key in siblings}) > 1:
                     place = place.but(**{field: value})
-            yield self._child(f"{source} · {category} · {gas} · {method}", own, place)
+            yield self._child(self.words.row(source, category, gas, method), own, place)
 
     def _children(self) -> tuple[str, list[Child]]:
         """What they are, and each of them."""
@@ -220,7 +221,7 @@ class _Figure:
             concerns = place.source == note.source if place.source else note.gap
             if concerns and (not place.month or f"{place.month:%Y-%m}" in note.months):
                 months = f" ({', '.join(note.months)})" if note.months and not place.month else ""
-                text = f"{note.source or '?'}{months}: {note.text}"
+                text = f"{wording.source_name(note.source, words.lang)}{months}: {wording.note(note.text, words.lang)}"
                 trail.notes.append(words("gap", text) if note.gap else text)
 
     def _against_seal(self, sealed: Year) -> None:
@@ -260,7 +261,7 @@ class _Figure:
             when = self.trail.clock(time)
         if place.pot:
             return f"{place.source} · {words('effect-title' if place.effect else 'pot-title', place.pot)} · {when}"
-        return " · ".join(filter(None, (place.source or words("total"), place.category, place.gas, place.method, when)))
+        return f"{words.row(place.source or words('total'), place.category, place.gas, place.method)} · {when}"
 
     def explanation(self) -> Explanation:
         trail, place = self.trail, self.place
@@ -277,6 +278,7 @@ class _Figure:
         if place.page > pages:
             raise PotlineError(f"There is no page {place.page} of this figure: start with `{place.but().command}`")
         factors = (f for e in self.emissions for f in e.basis.factors if place.source and not place.pot)
+        cited = (f._replace(citation=wording.citation(f.citation, self.words.lang)) for f in factors)
         stored = next((v for v in versions.history(trail.db) if v.id == self.year.version), None)
         if stored is None:
             raise PotlineError(f"Version {self.year.version} of the configuration was deleted: restore a backup")
@@ -292,7 +294,7 @@ class _Figure:
             counted=bool(self.counted or not self.own),
             equation="\n\n".join(dict.fromkeys(trail.equations)),
             notes=list(dict.fromkeys(trail.notes)),
-            factors=[CitedFactor(**factor._asdict()) for factor in dict.fromkeys(factors)],
+            factors=[CitedFactor(**factor._asdict()) for factor in dict.fromkeys(cited)],
             sections=trail.sections,
             children=children[trail.page],
             pages=pages,

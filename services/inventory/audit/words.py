@@ -1,8 +1,8 @@
 """The words of an explanation, in English and French. Names from plant.toml and from readings stay as they are."""
 
 from services.errors import PotlineError
-
-LANGUAGES = ("en", "fr")
+from services.inventory import wording
+from services.inventory.wording import LANGUAGES
 
 _WORDS = {
     # Titles of tables
@@ -167,10 +167,16 @@ class Words:
     def __init__(self, lang: str) -> None:
         if lang not in LANGUAGES:
             raise PotlineError(f"There is no language {lang!r}: give {' or '.join(LANGUAGES)}")
-        self.lang = lang
+        self.lang: wording.Lang = "fr" if lang == "fr" else "en"
 
     def __call__(self, key: str, *values: object) -> str:
         return _WORDS[key][LANGUAGES.index(self.lang)].format(*values)
+
+    def row(self, source: str, category: str | None, gas: str | None, method: str | None) -> str:
+        """In English, a category and a method go by the names that select them."""
+        if self.lang == "fr":
+            category, method = wording.category(category or "", "fr"), wording.method(method or "", "fr")
+        return " · ".join(filter(None, (source, category, gas, method)))
 
     def decimal(self, text: str) -> str:
         """Numbers that were written with a point."""

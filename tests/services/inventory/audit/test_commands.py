@@ -39,6 +39,7 @@ def test_the_commands_that_explain_prints_lead_from_the_total_to_the_voltages(un
         seen.append(run(command, options).stdout)
         onward = re.findall(r"plus bas, pour la ligne \d+ : potline (.*--gas CF4.*)", seen[-1])
         command = next(iter(onward), None)
+    assert "% de l’année\N{NO-BREAK SPACE}: le reste" in seen[0]
     assert len(seen) == 4  # total, row, month, anode effect
     assert re.search(r"00:00:50-04:00 +34 +10 +300 +0 +en vigueur +june.jsonl", seen[-1])
 

@@ -166,6 +166,7 @@ def test_pages_hold_every_hour_once_through_the_change_of_clocks(unsealed):
 def test_french_has_its_own_words_and_decimal_comma(every):
     month = explained(every, "volts", gas="CF4", month=JUNE, lang="fr")
     assert "= 0,14 × 72 × 100" in month.equation
+    assert "tableau D.6" in month.factors[0].citation
     assert "Effets d’anode" in [section.title for section in month.sections]
 
 
