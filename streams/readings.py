@@ -229,6 +229,8 @@ def decode(payload: bytes) -> Reading:
 
 def _reason(problem: ErrorDetails) -> str:
     kind, place = problem["type"], problem["loc"]
+    if kind == "union_tag_invalid" and problem["input"].get("type") == "unreadable":
+        return f"its sender could not read it: {problem['input'].get('reason')!s:.1000}"  # as `potline connect` sends
     if kind in ("union_tag_invalid", "union_tag_not_found"):
         return f"type = {problem['input'].get('type')!r:.60}: give one of {', '.join(MODELS)}"
     if kind == "json_invalid":

@@ -28,10 +28,11 @@ def init(plant: PlantOption = PLANT, data: DataOption = None, database: Database
 def check(plant: PlantOption = PLANT, data: DataOption = None, database: DatabaseOption = None) -> None:
     """Validate plant.toml. No database is opened."""
     from services.alerts.advice import alert_advice
+    from services.connectors.checking import check_connectors
     from streams.plant.advice import advice
 
     model = read_plant(plant)
-    for warning in (*advice(model), *alert_advice(model)):
+    for warning in (*advice(model), *alert_advice(model), *check_connectors(model, plant)):
         say(f"Warning: {warning}")
     counts = f"potlines {len(model.potline)}, stacks {len(model.stack)}, meters {len(model.meter)}"
     typer.echo(f"{plant} is valid: {counts}, processes {len(model.process)}.")

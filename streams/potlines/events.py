@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
-from streams.calendar import DAY, Calendar, Span
+from streams.calendar import DAY, FOREVER, Calendar, Span
 from streams.plant.potline import Potline
 from streams.potlines.activity import Effect, LineActivity
 from streams.readings import AnodeEffect, LineStatus
@@ -20,11 +20,15 @@ def reported(reading: AnodeEffect) -> Effect:
 
 
 def standing(statuses: Sequence[LineStatus]) -> Iterator[tuple[Span, float, float | None]]:
-    """How long each status stands, with its pots and current. One with no count of pots is no status."""
-    counted = [(s.time, s.pots_operating, s.current_ka) for s in statuses if s.pots_operating is not None]
-    for index, (time, pots, current_ka) in enumerate(counted):
-        following = counted[index + 1][0] if index + 1 < len(counted) else time + STATUS_STANDS
-        yield Span(time, min(following, time + STATUS_STANDS)), pots, current_ka
+    """How long each status stands, with its pots and current. One with no count of pots only ends the one before."""
+    for index, status in enumerate(statuses):
+        following = statuses[index + 1].time if index + 1 < len(statuses) else FOREVER
+        if status.pots_operating is not None:
+            yield (
+                Span(status.time, min(following, status.time + STATUS_STANDS)),
+                status.pots_operating,
+                status.current_ka,
+            )
 
 
 def hours_from_events(

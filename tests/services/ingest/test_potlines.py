@@ -176,6 +176,12 @@ def test_a_line_status_stands_for_at_most_a_day_and_never_past_now(works):
     assert plant.query("SELECT open_from FROM source_state") == [(None,)]
 
 
+def test_a_line_status_with_no_count_ends_the_one_before_and_is_not_zero_pots(works):
+    plant = works(EVENTS)
+    plant.send([*days(1), reading("line_status", "line", after(hours=2), pots_operating=None)])
+    assert plant.query("SELECT sum(observed_s), sum(cell_s) FROM line_hour") == [(7200, 14_400)]
+
+
 def test_a_feed_changes_from_a_date_and_no_time_counts_twice(works):
     plant = works(EVENTS + '[[potline.change]]\nfrom = 2025-06-01T03:00:00\nfeed = "voltage"')
     plant.send([*days(1), *scans([4.2] * 10, after(hours=3))])
