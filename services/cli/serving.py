@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -88,14 +89,16 @@ def serve(
     start_logging(log_format)
     model, (data, database) = read_plant(plant), chosen_database(data, database)
     with ExitStack() as stack:
-        producer = None
+        producer, forward = None, None
         if kafka:
+            from services.worker.envelopes import Sender
             from services.worker.producer import kafka_producer
 
             producer = stack.enter_context(kafka_producer(kafka))
+            forward = partial(producer.send, sender=Sender("connectors"))
         listener = stack.enter_context(listening(host, port))
         ingest = measured(stack.enter_context(opened(model, data, database, create=True)), "http")
         spool = spool or (data / "spool" if data else SPOOL)
-        connectors = connecting(ingest, plant, spool, producer.send if producer else None)
+        connectors = connecting(ingest, plant, spool, forward)
         greeting = f"Potline is at {address_of(listener)}"
         run_service(ingest, listener, host, lambda: typer.echo(greeting), beside=[connectors], producer=producer)
