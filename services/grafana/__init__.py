@@ -1,0 +1,1 @@
+"""Installing the dashboards into a site's own Grafana."""
