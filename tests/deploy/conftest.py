@@ -1,0 +1,1 @@
+from tests.broker import broker_address  # noqa: F401
