@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from io import BytesIO
+from itertools import takewhile
 from threading import Lock
 from typing import Any
 
@@ -31,7 +32,7 @@ from services.inventory.wording import Lang
 
 _PAGES = {False: LETTER, True: landscape(LETTER)}
 _SIDE = {False: 54, True: 40}
-_TOP, _BOTTOM = 54, 50
+_TOP, _BOTTOM, _HEADING = 54, 50, 30
 _WHOLE = (0, 0), (-1, -1)
 
 # ReportLab's fonts are shared by the whole process, and keep state while a document is made.
@@ -130,7 +131,11 @@ def _template(report: Document, wide: bool) -> PageTemplate:
 
 def _facts(facts: Facts, lang: Lang, room: float, first: float) -> Flowable:
     rows = [[paragraph(name, 9, colour=MUTED), paragraph(text_of(value, lang), 9)] for name, value in facts.pairs]
-    commands = [("LINEBELOW", *_WHOLE, 0.3, HexColor(RULE)), ("LEFTPADDING", *_WHOLE, 0), ("VALIGN", *_WHOLE, "TOP")]
+    commands: list[Any] = [
+        ("LINEBELOW", *_WHOLE, 0.3, HexColor(RULE)),
+        ("LEFTPADDING", *_WHOLE, 0),
+        ("VALIGN", *_WHOLE, "TOP"),
+    ]
     return Grid(rows, [first, room - first], style=commands, spaceAfter=10)
 
 
@@ -146,11 +151,14 @@ def _cover(report: Document) -> Iterator[Flowable]:
         ink, shade = (
             (document.WARNING, document.WARNING_SHADE) if mark.warning else (document.GOOD, document.GOOD_SHADE)
         )
-        look = [("BACKGROUND", *_WHOLE, HexColor(shade)), ("LINEBEFORE", (0, 0), (0, 0), 3, HexColor(ink), "butt")]
+        look: list[Any] = [
+            ("BACKGROUND", *_WHOLE, HexColor(shade)),
+            ("LINEBEFORE", (0, 0), (0, 0), 3, HexColor(ink), "butt"),
+        ]
         look += [("VALIGN", *_WHOLE, "MIDDLE"), ("LEFTPADDING", *_WHOLE, 12), ("BOTTOMPADDING", *_WHOLE, 5)]
         cells = [paragraph(mark.title, 10, bold=True, colour=ink), paragraph(mark.text, 9)]
         yield Grid([cells], [156, room - 156], style=look, spaceAfter=3)
-    yield from (Spacer(0, 12), _facts(cover.facts, report.lang, room, 210), Spacer(0, 12))
+    yield from (Spacer(0, 12), _facts(cover.facts, report.lang, room, 186), Spacer(0, 12))
     left, right = (paragraph(signer, 10, bold=True) for signer in cover.signers)
     rows: list[list[Any]] = [[left, "", right]]
     rows += [
@@ -166,24 +174,36 @@ def _drawing(chart: Chart, lang: Lang) -> Flowable:
     picture = charts.picture(chart, lang)
     drawing, top = Drawing(charts.WIDTH, picture.height), picture.height
     for x, y, width, height, colour in picture.boxes:
-        drawing.add(Rect(x, top - y - height, width, height, fillColor=HexColor(colour), strokeColor=None))
+        fill: dict[str, Any] = {"fillColor": HexColor(colour), "strokeColor": None}
+        drawing.add(Rect(x, top - y - height, width, height, **fill))
     for x, y, text, anchor, colour in picture.labels:
         look: dict[str, Any] = {"fontName": REGULAR, "fontSize": charts.TEXT_SIZE, "fillColor": HexColor(colour)}
         drawing.add(String(x, top - y, text, textAnchor=anchor, **look))
     return drawing
 
 
+def _table(table: Table, lang: Lang, wide: bool) -> tuple[list[Flowable], float]:
+    """A table that is a little more than a page is set smaller. One that is much more starts wherever it can."""
+    room, page = _room(wide)
+    usual = [table_flowable(table, lang, room)]
+    if len(table.lines) < 60:
+        if (height := _height(usual, wide)) <= page - _HEADING:
+            return usual, height
+        for size in (7.5, 7) if height < 1.4 * page else ():
+            smaller = [table_flowable(table, lang, room, size)]
+            if (height := _height(smaller, wide)) <= page - _HEADING:
+                return smaller, height
+    return usual, 190
+
+
 def _block(block: Block, lang: Lang, wide: bool) -> tuple[list[Flowable], float]:
     """Its flowables, and the height that must be free for it to start on a page."""
-    room, page = _room(wide)
+    room, _ = _room(wide)
     if isinstance(block, Table):
-        flowables = [table_flowable(block, lang, room)]
-        # A long table need not be measured: it will be split wherever it starts.
-        height = _height(flowables, wide) if len(block.lines) < 40 else page
-        return flowables, height if height < 0.55 * page or page - 110 < height < page - 45 else 160
+        return _table(block, lang, wide)
     if isinstance(block, str):
         text = paragraph(block)
-        text.spaceAfter = 8  # type: ignore[attr-defined]
+        text.spaceAfter = 8
         return [text], min(100, _height([text], wide))
     body = _facts(block, lang, room, 130) if isinstance(block, Facts) else _drawing(block, lang)
     flowables = [paragraph(block.title, 9.5, bold=True), Spacer(0, 5), body, Spacer(0, 8)]
@@ -201,9 +221,9 @@ def _story(report: Document) -> Iterator[Flowable]:
     wide = None
     for number, section in enumerate(report.sections):
         blocks = [_block(block, report.lang, section.wide) for block in section.blocks]
-        # A heading, and the sentence that leads to a table, stay with that table.
-        leading = 2 if isinstance(section.blocks[0], str) else 1
-        needed = min(_room(section.wide)[1] - 1, 46 + sum(height for _, height in blocks[:leading]))
+        # A heading, and the sentences that lead to a table, stay with that table.
+        leading = 1 + len(list(takewhile(lambda block: isinstance(block, str), section.blocks)))
+        needed = min(_room(section.wide)[1] - 1, _HEADING + 22 + sum(height for _, height in blocks[:leading]))
         if wide == section.wide:
             yield from (CondPageBreak(needed), _Gap())
         else:

@@ -1,7 +1,8 @@
 """The report as a workbook: a sheet for each section, with live formulas and the values that they give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from io import BytesIO
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -39,7 +40,8 @@ _LINES: dict[str, Look] = {
 }
 _RULED: Look = {"bottom": 1, "bottom_color": RULE}
 _HEAD: Look = {"bold": True, "bg_color": ACCENT, "font_color": "#FFFFFF", "valign": "bottom"}
-_WIDEST, _LEAST_SHEET, _CHART_ROWS = 46, 110, 17
+_WIDEST, _LEAST_SHEET, _CHART_ROWS = 40, 110, 17
+_POINTS_PER_LETTER, _BLANK_ROW = 5.3, 15
 
 
 def _number_format(number: Number) -> str:
@@ -82,6 +84,7 @@ class _Book:
 class _Sheet:
     def __init__(self, book: _Book, tab: str, widths: Sequence[float], *, wide: bool) -> None:
         self.book, self.tab, self.widths, self.row = book, tab, widths, 0
+        self.heights: dict[int, float] = {}
         self.sheet = sheet = book.workbook.add_worksheet(tab)
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
@@ -116,7 +119,8 @@ class _Sheet:
     def next_row(self, *texts: tuple[str, float], size: float = 10) -> None:
         """Viewers do not fit a row to merged cells, so its height is set from each text and the width that it has."""
         lines = max((ceil(len(text) * size / 10 / (1.02 * width)) for text, width in texts), default=1)
-        self.sheet.set_row(self.row, min(409, max(1, lines) * 1.33 * size + 3))
+        self.heights[self.row] = min(409, max(1, lines) * 1.33 * size + 3)
+        self.sheet.set_row(self.row, self.heights[self.row])
         self.row += 1
 
     def across(self, text: str, size: float = 10, last: int | None = None, **look: object) -> None:
@@ -135,8 +139,8 @@ class _Sheet:
     def table(self, table: Table, *, alone: bool = False) -> int:
         """Returns the row of its first line. The titles of a table that is `alone` stay in view, and are reprinted."""
         self.across(table.title, 11, bold=True)
-        top, sides = self.row, [{"align": "right" if right else "left"} for right in table.numeric()]
-        sides = [side | {"indent": 1} if n and side["align"] == "left" else side for n, side in enumerate(sides)]
+        top, right = self.row, enumerate(table.numeric())
+        sides: list[Look] = [{"align": "right"} if own else {"align": "left", "indent": min(n, 1)} for n, own in right]
         if spans := table.spans():
             for title, first, last in spans:
                 self.put(first, title, _HEAD | {"align": "center" if last > first else "right"}, last)
@@ -175,7 +179,9 @@ class _Sheet:
                     "gap": 50,
                 }
             )
-        amounts = {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
+        amounts: Look = {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
+        if all((value or 0) >= 0 for values in chart.series.values() for value in values):
+            amounts["min"] = 0
         drawn.set_x_axis(amounts | {"label_position": "high"} if bars else {})
         drawn.set_y_axis({"reverse": True} if bars else amounts)
         drawn.set_title({"none": True})
@@ -186,14 +192,14 @@ class _Sheet:
 
 
 def _widths(blocks: Sequence[Block]) -> list[float]:
-    widths = [28.0, 12.0]
+    widths = [28.0 if any(isinstance(block, Facts) for block in blocks) else 10, 10]
     for table in (_as_table(b) if isinstance(b, Chart) else b for b in blocks if isinstance(b, Table | Chart)):
         widths += [8] * (len(table.columns) - len(widths))
         for n, title in enumerate(table.titles):
             texts = (text_of(line.cells[n], "en") for line in table.lines if line.style != "heading")
             longest = max(map(len, texts), default=0)
             wanted = max(min(longest, _WIDEST) + 3, max(map(len, title.split(" "))) + 4, len(title) / 2 + 4)
-            widths[n] = max(widths[n], 80 if longest > 3 * _WIDEST else wanted)
+            widths[n] = max(widths[n], 64 if longest > 2 * _WIDEST and n else wanted)
     return [width * max(1, _LEAST_SHEET / sum(widths)) for width in widths]
 
 
@@ -204,10 +210,10 @@ def _section(book: _Book, section: Section) -> None:
     sheet.across(report.name, font_color=MUTED)
     sheet.across(report.status, bold=True, font_color=document.WARNING if report.warns else document.GOOD)
     alone = sum(not isinstance(block, str) for block in section.blocks) == 1
-    breaks, height = [], 0
+    starts = []
     for block in section.blocks:
         sheet.row += 1
-        start = sheet.row
+        starts.append(sheet.row)
         if isinstance(block, str):
             sheet.across(block)
         elif isinstance(block, Facts):
@@ -216,10 +222,16 @@ def _section(book: _Book, section: Section) -> None:
             sheet.chart(block)
         else:
             sheet.table(block, alone=alone)
-        # A chart starts a page unless it surely fits, since a viewer would cut it in two.
-        if isinstance(block, Chart) and sheet.row - height > (30 if section.wide else 52):
-            breaks.append(height := start)
-    sheet.sheet.set_h_pagebreaks(breaks)
+    sheet.sheet.set_h_pagebreaks(list(_page_breaks(sheet, starts[1:], wide=section.wide)))
+
+
+def _page_breaks(sheet: _Sheet, starts: Sequence[int], *, wide: bool) -> Iterator[int]:
+    """Before each table or chart that the page would cut in two, at the scale that fits the sheet's width."""
+    width, height = (720, 480) if wide else (540, 660)
+    room, top = height * max(1, _POINTS_PER_LETTER * sum(sheet.widths) / width), 0
+    for start, end in pairwise([*starts, sheet.row]):
+        if sum(sheet.heights.get(row, _BLANK_ROW) for row in range(top, end)) > room and start - top > 8:
+            yield (top := start)
 
 
 def _cover(book: _Book) -> None:

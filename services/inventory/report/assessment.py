@@ -8,7 +8,6 @@ from services.inventory.report.document import Block, Cell, Line, Number, Table
 from services.inventory.report.figures import Figure, root, summed
 from services.inventory.report.ledger import Entry, Ledger
 from services.inventory.report.words import Notation, Words
-from services.inventory.wording import subscripted
 
 
 def _known(words: Words, value: float | None, decimals: int = 1, key: Notation = "NE") -> Cell:
@@ -43,7 +42,7 @@ def key_categories(analysis: Analysis, words: Words) -> Iterator[Block]:
     for which, lines in (("level", keys.level), ("trend", keys.trend)):
         if lines:
             yield _key_table(words, which, lines, keys, analysis.year)
-    yield from map(subscripted, keys.notes)
+    yield from map(words.prose, keys.notes)
     if not keys.level:
         yield words("common.nothing")
 
@@ -89,7 +88,9 @@ def _estimates(words: Words, title: str, estimates: Mapping[str, Estimate], tota
 
 def uncertainty(ledger: Ledger, analysis: Analysis, words: Words) -> Iterator[Block]:
     found = analysis.uncertainty
-    yield subscripted(found.text)
+    yield words.prose(found.text)
+    if found.notes:
+        yield words.prose(" ".join(found.notes))
     if ledger.rows:
         pairs = list(zip(ledger.rows, found.rows, strict=True))
         body = [
@@ -101,24 +102,23 @@ def uncertainty(ledger: Ledger, analysis: Analysis, words: Words) -> Iterator[Bl
         yield _estimates(words, "uncertainty.by_gas", {words.gas(g): e for g, e in found.by_gas.items()}, found.total)
         by_source = {words.source(name): estimate for name, estimate in found.by_source.items()}
         yield _estimates(words, "uncertainty.by_source", by_source, found.total)
-    yield from map(subscripted, found.notes)
 
 
 def checks(analysis: Analysis, words: Words) -> Iterator[Block]:
-    yield subscripted(analysis.checks_note)
+    yield words.prose(analysis.checks_note)
     body = []
     for title in dict.fromkeys(check.title for check in analysis.checks):
         body.append(Line([title], "heading"))
         for check in (check for check in analysis.checks if check.title == title):
             name = check.subject or ""
             subject = words.source(name) if name in words.sources else words.category(name) or words("common.plant")
-            cells = [subject, check.status_label, subscripted(check.text)]
+            cells = [subject, check.status_label, words.prose(check.text)]
             body.append(Line(cells, "warning" if check.status == "to-look-at" else ""))
     yield Table(words("checks.title"), words.list("checks.columns"), body)
 
 
 def methods(analysis: Analysis, words: Words) -> Iterator[Block]:
-    yield subscripted(analysis.methods_note)
+    yield words.prose(analysis.methods_note)
     body = [
         Line(
             [
@@ -126,9 +126,9 @@ def methods(analysis: Analysis, words: Words) -> Iterator[Block]:
                 words.category(choice.category),
                 ", ".join(map(words.gas, choice.gases)),
                 words("sheet.yes") if choice.key else "",
-                subscripted(choice.used),
-                words("methods.same") if choice.is_preferred else subscripted(choice.preferred),
-                subscripted(choice.improvement),
+                words.prose(choice.used),
+                words("methods.same") if choice.is_preferred else words.prose(choice.preferred),
+                words.prose(choice.improvement),
             ]
         )
         for choice in analysis.methods

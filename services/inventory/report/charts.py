@@ -65,10 +65,11 @@ def _columns(chart: Chart, lang: Lang) -> Iterator[Box | Label]:
     lowest = min(sum(min(0, value or 0) for value in stack) for stack in stacks)
     step = _step(highest - lowest or 1)
     ticks = range(floor(lowest / step), max(1, ceil(highest / step)) + 1)
-    left, top, bottom = 56, 8, 158
+    left, top, bottom = 56, 14, 158 if len(chart.series) > 1 else 104
     scale = (bottom - top) / (step * (len(ticks) - 1))
     zero, pitch = top + ticks[-1] * step * scale, (WIDTH - left) / len(stacks)
-    for tick in ticks:
+    labelled = len(chart.series) == 1 and pitch > 44
+    for tick in [0] if labelled else ticks:
         yield Box(left, zero - tick * step * scale, WIDTH - left, 0.5, RULE if tick else MUTED)
         text = wording.number(tick * step, lang, wording.decimals_for(step, 1))
         yield Label(left - 5, zero - tick * step * scale + 3, text, "end")
@@ -84,6 +85,8 @@ def _columns(chart: Chart, lang: Lang) -> Iterator[Box | Label]:
             above, below = above - max(0, height), below - min(0, height)
             if height:
                 yield Box(middle - width / 2, above if height > 0 else below + height, width, abs(height), colour)
+        if labelled and stack[0] is not None:
+            yield Label(middle, above - 3, wording.figure(stack[0], lang, 3), "middle")
     if len(chart.series) > 1:
         x, y = float(left), bottom + 28
         for name, colour in zip(chart.series, COLOURS, strict=False):

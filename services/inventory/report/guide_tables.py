@@ -21,9 +21,17 @@ GROUPS = {
     "mobile": ("mobile-combustion",),
     "processes": tuple(category for category in CATEGORIES if not category.endswith("combustion")),
 }
-PARTIAL = "†"
+PARTIAL = f"{wording.SPACE}‡"
 
-_ONLY_IF_PRESENT = ("low-voltage-anode-effects", "other")
+_USUAL_GASES = {
+    **dict.fromkeys(("stationary-combustion", "mobile-combustion"), ("CO2", "CH4", "N2O")),
+    **dict.fromkeys(("anode-consumption", "anode-baking", "cathode-baking", "coke-calcination"), ("CO2",)),
+    **dict.fromkeys(("sf6-cover-gas", "sf6-equipment"), ("SF6",)),
+    "anode-effects": ("CF4", "C2F6"),
+    "refrigerant": (OTHER_GASES,),
+}
+"""The guide's categories, which have a line even where the plant declares no source."""
+
 _YEARS_IN_A_TABLE = 10
 
 Amount = Figure | Notation
@@ -51,6 +59,11 @@ def shown(words: Words, amount: Amount, decimals: int = 3, mark: str = "") -> Ce
     return Number(amount, decimals, mark=mark) if isinstance(amount, Figure) else words.key(amount)
 
 
+def partial_note(words: Words, lines: Sequence[Line]) -> list[str]:
+    marked = any(isinstance(cell, Number) and cell.mark == PARTIAL for line in lines for cell in line.cells)
+    return [words("key.partial")] * marked
+
+
 def in_tonnes(amount: Amount) -> Amount:
     return amount * 1000 if isinstance(amount, Figure) else amount
 
@@ -62,12 +75,22 @@ class SummaryReport:
         self.ledger, self.words = ledger, words
         self.short = {note.source for note in ledger.inventory.notes if note.gap}
         self.lines = self._lines()
+        self.short_categories = {line.category for line in self.lines if line.source and line.source in self.short}
         self.table = self._table()
         self.by_category = {
             category: added([line.total for line in own])
             for category in CATEGORIES
             if (own := [line for line in self.lines if line.category == category])
         }
+
+    def mark(self, year: YearTotals, category: str | None = None) -> str:
+        """For a year's total, or for one category of it."""
+        own = year.year == self.ledger.year.number
+        categories = self.short_categories if own else year.partial
+        short = category in categories if category else bool(self.short if own else categories)
+        if year.origin == "typed-in" and not category:
+            short = bool({row.category for row in self.ledger.inventory.rows} - {t.category for t in year.totals})
+        return PARTIAL * (short or not year.finished)
 
     def _lines(self) -> list[SourceLine]:
         lines: dict[tuple[str, str | None, str], SourceLine] = {}
@@ -82,8 +105,12 @@ class SummaryReport:
         for where, notation in lacking(self.ledger.plant, self.ledger.inventory).items():
             line, column = place(*where)
             line.keys[column] = notation
-        present = {*_ONLY_IF_PRESENT, *(line.category for line in lines.values())}
-        absent = [SourceLine(category, None) for category in CATEGORIES if category not in present]
+        present = {line.category for line in lines.values()}
+        absent = [
+            SourceLine(category, None, keys=dict.fromkeys(gases, "NE"))
+            for category, gases in _USUAL_GASES.items()
+            if category not in present
+        ]
         order = {name: n for n, name in enumerate(self.ledger.plant.sources)}
         every = [*lines.values(), *absent]
         return sorted(every, key=lambda line: (CATEGORIES.index(line.category), order.get(line.source or "", 0)))
@@ -95,7 +122,7 @@ class SummaryReport:
             if entries := line.entries.get(column):
                 amounts += summed(e.mass_t for e in entries) / 1000, summed(e.co2e_t for e in entries) / 1000
             else:
-                amounts += [line.keys.get(column, "NO" if line.source else "NE")] * 2
+                amounts += [line.keys.get(column, "NO")] * 2
         line.total = added(amounts[1::2])
         return [*amounts[1:], line.total]
 
@@ -122,21 +149,18 @@ class SummaryReport:
             body.append(Line([words(f"group.{group}")], "heading"))
             for line, each in zip(own, amounts, strict=True):
                 cells = self._cells(each, short=line.source is not None and line.source in self.short)
-                body.append(Line([self.label(line), *(cells if line.source else [""] * 13 + cells[-1:])]))
-            declared = [each for line, each in zip(own, amounts, strict=True) if line.source] or amounts
-            subtotals.append([added(column) for column in zip(*declared, strict=True)])
-            if any(line.source for line in own):
+                body.append(Line([self.label(line), *cells]))
+            subtotals.append([added(column) for column in zip(*amounts, strict=True)])
+            if len(own) > 1:
                 short = any(line.source in self.short for line in own if line.source)
                 body.append(Line(self._sum(words("common.subtotal"), subtotals[-1], short=short), "subtotal"))
-            else:
-                subtotals.pop()
         totals = [added([each[n] for each in subtotals]) for n in range(14)]
         self.total, self.by_gas = totals[-1], dict(zip((*GASES, OTHER_GASES), totals[:-1:2], strict=True))
         body.append(Line(self._sum(words("common.total"), totals, short=bool(self.short)), "total"))
         names = [*map(words.gas, GASES[1:]), words("g1.others")]
         pairs = [f"{name} > {unit}" for name in names for unit in ("Gg", words("unit.gg_co2e"))]
         total = f"{words('common.total')} > {words('unit.gg_co2e')}"
-        notes = [words("key.legend"), words("g1.note", gwp=inventory.gwp), *[words("key.partial")] * bool(self.short)]
+        notes = [words("key.legend"), words("g1.note", gwp=inventory.gwp), *partial_note(words, body)]
         return Table(
             words("g1.title"), [words("common.categories"), f"{words.gas('CO2')} > Gg", *pairs, total], body, notes
         )
@@ -163,11 +187,11 @@ def _trend(g1: SummaryReport, years: Sequence[YearTotals], categories: Sequence[
         if group == "processes":
             yield Line([words(f"group.{group}")], "heading")
         for category in (category for category in members if category in categories):
-            marks = (PARTIAL * (category in year.partial or not year.finished) for year in years)
+            marks = (g1.mark(year, category) for year in years)
             cells = (shown(words, own[category], 3, mark) for own, mark in zip(amounts, marks, strict=True))
             yield Line([words.category(category), *cells])
     totals = [added(list(own.values())) for own in amounts]
-    marks = (PARTIAL * bool(year.partial or not year.finished) for year in years)
+    marks = (g1.mark(year) for year in years)
     yield Line([words("common.total"), *(shown(words, t, 3, m) for t, m in zip(totals, marks, strict=True))], "total")
     metal: list[Amount] = [
         echo(ledger.aluminium)
@@ -182,7 +206,8 @@ def _trend(g1: SummaryReport, years: Sequence[YearTotals], categories: Sequence[
         total * 1000 / tonnes if isinstance(total, Figure) and isinstance(tonnes, Figure) else "NA"
         for total, tonnes in zip(totals, metal, strict=True)
     )
-    yield Line([words("summary.intensity"), *(shown(words, ratio) for ratio in ratios)])
+    cells = (shown(words, ratio, 3, g1.mark(year)) for ratio, year in zip(ratios, years, strict=True))
+    yield Line([words("summary.intensity"), *cells])
     origins = ("sealed" if y.year == ledger.year.number and ledger.inventory.seal else y.origin for y in years)
     yield Line([words("g2.origin"), *(words(f"g2.{origin}") for origin in origins)])
 
@@ -193,11 +218,11 @@ def trend_tables(g1: SummaryReport, years: Sequence[YearTotals]) -> Iterator[Tab
     known = {*g1.by_category, *(total.category for year in years for total in year.totals)}
     for start in range(0, len(years), _YEARS_IN_A_TABLE):
         own = years[start : start + _YEARS_IN_A_TABLE]
-        notes = [words("key.legend"), words("g2.note", gwp=g1.ledger.inventory.gwp)]
-        notes += [words("key.partial")] * any(year.partial or not year.finished for year in own)
+        body = list(_trend(g1, own, [category for category in CATEGORIES if category in known]))
+        notes = [words("key.legend"), words("g2.note", gwp=g1.ledger.inventory.gwp), *partial_note(words, body)]
         notes += [words("g2.citation", year=year.year, text=year.citation) for year in own if year.citation]
         columns = [words("common.categories"), *(str(year.year) for year in own)]
-        yield Table(words("g2.title"), columns, list(_trend(g1, own, [c for c in CATEGORIES if c in known])), notes)
+        yield Table(words("g2.title"), columns, body, notes)
 
 
 _BY_USE = {
@@ -247,7 +272,7 @@ def quebec_table(g1: SummaryReport) -> Table:
     body.append(
         Line([words("common.total"), "", "", shown(words, added(amounts), 1, PARTIAL * bool(g1.short))], "total")
     )
-    notes = [words("quebec.note"), *[words("key.partial")] * bool(g1.short)]
+    notes = [words("quebec.note"), *partial_note(words, body)]
     return Table(words("quebec.title"), words.list("quebec.columns"), body, notes)
 
 

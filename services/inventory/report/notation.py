@@ -42,11 +42,12 @@ def lacking(plant: Plant, inventory: Inventory) -> dict[Place, Notation]:
             if (name, category, gas) in counted:
                 continue
             unmeasured = isinstance(source, Stack) and gas not in source.gases
-            covered = source.covers if isinstance(source, Stack) and unmeasured else ()
+            others = [stack.id for stack in plant.stack if name in stack.covers and gas in stack.gases]
+            others += source.covers if isinstance(source, Stack) and unmeasured else ()
             if (
                 (name, gas) in in_memo
                 or (name, "sub-meters-exceed") in noted
-                or any((other, gas) in counted_gases for other in covered)
+                or any((other, gas) in counted_gases for other in others)
             ):
                 keys[name, category, gas] = "IE"
             else:

@@ -23,6 +23,11 @@ def _share(percent: float | None) -> Cell:
     return "" if percent is None else Number(percent, 1, share=True)
 
 
+def _coverage(percent: float | None) -> Cell:
+    """Rounded down, as in the notes."""
+    return _share(percent and (percent if percent < 0.1 else int(percent * 10 + 1e-6) / 10))
+
+
 def _row(ledger: Ledger, words: Words, entry: Entry) -> Line:
     row = entry.row
     return Line(
@@ -34,7 +39,8 @@ def _row(ledger: Ledger, words: Words, entry: Entry) -> Line:
             Number(entry.mass_t, max(3, wording.decimals_for(row.mass_t, 2))),
             exact(echo(ledger.potential(row.gas))),
             Number(entry.co2e_t, max(1, wording.decimals_for(row.co2e_t, 1))),
-            *map(_share, (row.coverage_pct, row.substituted_pct, row.provisional_pct)),
+            _coverage(row.coverage_pct),
+            *map(_share, (row.substituted_pct, row.provisional_pct)),
         ]
     )
 
@@ -108,7 +114,7 @@ def factors(ledger: Ledger, words: Words) -> Iterator[Block]:
         if _monthly(used):
             recorded[used.source, factor.name, factor.unit][min(used.months)] = exact(used.figure)
             continue
-        cells = [
+        cells: list[Cell] = [
             wording.fuel(used.fuel, lang) if used.fuel else words.source(used.source),
             words.factor(factor.name) + (used.gas and f", {words.gas(used.gas)}"),
             exact(used.figure)._replace(mark="*" * factor.carried_forward),
@@ -134,8 +140,11 @@ def factors(ledger: Ledger, words: Words) -> Iterator[Block]:
 def potentials(ledger: Ledger, words: Words) -> Block:
     """To be made last, when every gas has been asked for."""
     origin = words("cover.gwp_set", gwp=ledger.inventory.gwp)
-    body = [Line([words.gas(gas), exact(figure), origin]) for gas, figure in ledger.potentials.items()]
-    return Table(words("cover.gwp"), words.list("factors.gwp_columns"), body) if body else words("common.nothing")
+    body = [
+        Line([words.gas(gas), exact(figure), words("factors.by_definition") if gas.startswith("CO2") else origin])
+        for gas, figure in ledger.potentials.items()
+    ]
+    return Table(words("factors.gwp"), words.list("factors.gwp_columns"), body) if body else words("common.nothing")
 
 
 def _covered(ledger: Ledger, words: Words, source: Source, own: dict[int, SourceMonth]) -> Iterator[Cell]:
@@ -149,7 +158,7 @@ def _covered(ledger: Ledger, words: Words, source: Source, own: dict[int, Source
             yield words("coverage.delivered") if month.month in own else ""
         else:
             summary = own.get(month.month)
-            yield _share(min(100, 100 * summary.observed_s / elapsed_s)) if summary else words.key("NA")
+            yield _coverage(min(100, 100 * summary.observed_s / elapsed_s)) if summary else words.key("NA")
 
 
 def _substitutions(ledger: Ledger, words: Words, summaries: dict[str, dict[int, SourceMonth]]) -> Iterator[Line]:
@@ -174,7 +183,7 @@ def coverage(ledger: Ledger, words: Words) -> Iterator[Block]:
         summaries[summary.source][summary.month.month] = summary
     body = []
     for name, source in ledger.plant.sources.items():
-        whole = _share(ledger.inventory.coverage_pct.get(name)) if summaries[name] else words.key("NA")
+        whole = _coverage(ledger.inventory.coverage_pct.get(name)) if summaries[name] else words.key("NA")
         body.append(Line([words.source(name), *_covered(ledger, words, source, summaries[name]), whole]))
     if body:
         columns = [words("common.source"), *words.months(), words("common.year")]

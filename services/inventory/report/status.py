@@ -1,7 +1,6 @@
 """How far a year's figures can be relied on: the cover, the seal, a pending restatement, and the notes."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from importlib.metadata import version
 
 from services.inventory import wording
@@ -41,11 +40,9 @@ def marks(year: Year, inventory: Inventory, words: Words) -> list[Mark]:
 
 def cover(ledger: Ledger, words: Words) -> Cover:
     year, inventory, site = ledger.year, ledger.inventory, ledger.plant.site
-    last = min(year.span.end - timedelta(seconds=1), year.now if year.now > year.span.start else year.span.end)
-    first_day, last_day = (
-        wording.day(ledger.plant.calendar.day_of(time), words.lang)
-        for time in (year.span.start, min(last, year.span.end - timedelta(seconds=1)))
-    )
+    first = ledger.plant.calendar.day_of(year.span.start)
+    last = ledger.plant.calendar.day_of(year.now) if year.span.holds(year.now) else first.replace(month=12, day=31)
+    first_day, last_day = (wording.day(day, words.lang) for day in (first, last))
     metal = ledger.aluminium
     unknown = words("cover.unknown")
     release = inventory.seal.release if inventory.seal else version("potline")
@@ -57,6 +54,7 @@ def cover(ledger: Ledger, words: Words) -> Cover:
         (words("cover.as_of"), words.moment(year.now, ledger.plant.calendar.zone)),
         (words("cover.made"), words("cover.versions", release=release, version=inventory.version)),
     ]
+    pairs += [(words("cover.digest"), inventory.seal.digest)] if inventory.seal else []
     return Cover(
         title=words("cover.title", year=inventory.year),
         plant=inventory.plant,
@@ -122,7 +120,7 @@ def status(year: Year, inventory: Inventory, words: Words) -> Iterator[Block]:
                 words("status.gap" if note.gap else "status.note"),
                 words.source(note.source),
                 wording.months((int(month[-2:]) for month in note.months), words.lang) or str(year.number),
-                wording.subscripted(wording.note(note.text, words.lang)),
+                words.prose(wording.note(note.text, words.lang)),
             ],
             "warning" if note.gap else "",
         )

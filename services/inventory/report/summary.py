@@ -7,7 +7,15 @@ from services.inventory import wording
 from services.inventory.analysis.model import Analysis
 from services.inventory.report.document import Block, Cell, Chart, Line, Number, Table
 from services.inventory.report.figures import Figure, echo, summed
-from services.inventory.report.guide_tables import OTHER_GASES, PARTIAL, Amount, SummaryReport, in_tonnes, shown
+from services.inventory.report.guide_tables import (
+    OTHER_GASES,
+    PARTIAL,
+    Amount,
+    SummaryReport,
+    in_tonnes,
+    partial_note,
+    shown,
+)
 from services.inventory.report.ledger import Ledger
 from services.inventory.report.words import Words
 
@@ -45,7 +53,7 @@ def _shares(g1: SummaryReport, title: str, amounts: Sequence[tuple[str, Amount, 
 
     def cells(gigagrams: Amount, *, short: bool) -> list[Cell]:
         if not isinstance(tonnes := in_tonnes(gigagrams), Figure):
-            return [words.key(tonnes), "", ""]
+            return [words.key(tonnes)] * 3
         share = Number(tonnes / ledger.total * 100, 1, share=True) if ledger.total else ""
         intensity = Number(tonnes / ledger.aluminium, 4) if ledger.aluminium else words.key("NA")
         return [Number(tonnes, 1, mark=PARTIAL * short), share, intensity]
@@ -53,7 +61,9 @@ def _shares(g1: SummaryReport, title: str, amounts: Sequence[tuple[str, Amount, 
     body = [Line([name, *cells(amount, short=short)]) for name, amount, short in amounts]
     body.append(Line([words("common.total"), *cells(g1.total, short=bool(g1.short))], "total"))
     heading, first = words.list(title)
-    return Table(heading, [first, *words.list("summary.columns")], body)
+    notes = [words("key.legend")] * any(isinstance(amount, str) for _, amount, _ in amounts)
+    notes += partial_note(words, body)
+    return Table(heading, [first, *words.list("summary.columns")], body, notes)
 
 
 def _month_chart(words: Words, months: ByMonth, ranked: Sequence[str]) -> Chart:
@@ -78,29 +88,26 @@ def summary(g1: SummaryReport, analysis: Analysis, months: ByMonth) -> Iterator[
         }
         total = wording.figure(inventory.total_co2e_t, words.lang)
         lead = words("summary.lead" if inventory.complete else "summary.lead_known", year=inventory.year, total=total)
-        yield " ".join([lead, words("summary.quality", **shares), wording.subscripted(analysis.uncertainty.text)])
+        yield " ".join([lead, words("summary.quality", **shares), words.prose(analysis.uncertainty.text)])
         bars: dict[str, list[float | None]] = {words("unit.t_co2e"): [echo(tonnes[c]) for c in ranked]}
         yield Chart(words("summary.category_chart"), "bars", [*map(words.category, ranked)], bars, "")
         yield _month_chart(words, months, ranked)
     else:
         yield words("summary.empty", year=inventory.year)
-    short = {line.category for line in g1.lines if line.source and line.source in g1.short}
-    categories = [(words.category(category), amount, category in short) for category, amount in g1.by_category.items()]
-    yield _shares(g1, "summary.by_category", categories)
     short = {gas for line in g1.lines if line.source and line.source in g1.short for gas in (*line.entries, *line.keys)}
     gases = [
-        (words("g1.others") if gas == OTHER_GASES else words.gas(gas), "NE" if amount == "NO" else amount, gas in short)
+        (words("g1.others") if gas == OTHER_GASES else words.gas(gas), amount, gas in short)
         for gas, amount in g1.by_gas.items()
     ]
-    table = _shares(g1, "summary.by_gas", gases)
-    table.notes = [words("key.legend"), *[words("key.partial")] * bool(g1.short)]
-    yield table
+    yield _shares(g1, "summary.by_gas", gases)
+    categories = [(words.category(key), amount, key in g1.short_categories) for key, amount in g1.by_category.items()]
+    yield _shares(g1, "summary.by_category", categories)
 
 
 def trend_chart(g1: SummaryReport, analysis: Analysis) -> Iterator[Chart]:
     years = analysis.years
     if len(years) > 1:
-        labels = [f"{year.year}{PARTIAL * bool(year.partial or not year.finished)}" for year in years]
+        labels = [f"{year.year}{g1.mark(year)}" for year in years]
         totals: list[float | None] = [year.total_co2e_t if year.totals else None for year in years[:-1]]
         totals.append(echo(g1.ledger.total) if g1.ledger.rows else None)
         yield Chart(g1.words("g2.chart"), "columns", labels, {g1.words("unit.t_co2e"): totals}, g1.words("key.NA"))

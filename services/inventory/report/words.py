@@ -25,7 +25,11 @@ def sentences(lang: Lang) -> dict[str, str]:
 
 
 def _typeset(text: str, lang: Lang) -> str:
-    text = re.sub(r"(?<=\S) (?=:)|(?<=[\d}]) (?=%|t\b)", SPACE, text.replace("'", "’"))
+    text = re.sub(
+        r"(?<=\S) (?=:)|(?<=[\d}]) (?=%|t\b)|(?<=[«±]) | (?=»)|(?<=\bt) (?=CO2e)|(?<=\(Gg) ",
+        SPACE,
+        text.replace("'", "’"),
+    )
     return wording.subscripted(text.replace("CO2e", f"éq.{SPACE}CO2") if lang == "fr" else text)
 
 
@@ -59,6 +63,11 @@ class Words:
 
     def factor(self, key: str) -> str:
         return wording.subscripted(wording.factor(key, self.lang))
+
+    def prose(self, text: str) -> str:
+        """A note or a sentence of the analysis, which was written for a terminal."""
+        quoted = f"«{SPACE}\\1{SPACE}»" if self.lang == "fr" else "“\\1”"
+        return wording.subscripted(re.sub("`(potline [^`]+)`", quoted, text))
 
     def gas(self, gas: str) -> str:
         return _typeset(gas, self.lang)

@@ -112,10 +112,9 @@ def processes(g1: SummaryReport) -> Table:
                 gas = entry.row.gas
                 found[line.source, entry.row.method, "" if gas in _PROCESS_GASES else gas][gas] = entry.mass_t / 1000
             for column, key in line.keys.items():
-                gas = column if column in GASES else line.gas
+                gas = column if column in GASES else line.gas or "HFC"
                 found[line.source, "", "" if gas in _PROCESS_GASES else gas][gas] = key
-            if not line.source:
-                found[None, "", ""] = {}
+
         for (source, method, other), amounts in found.items():
             cells = [
                 shown(words, amounts[gas], 3 if gas == "CO2" else 6) if gas in amounts else "" for gas in _PROCESS_GASES
@@ -124,7 +123,7 @@ def processes(g1: SummaryReport) -> Table:
             where = (
                 [words.source(source), words.method(method), words("sheet.yes")]
                 if source
-                else [words("g1.undeclared"), "", words("key.NE")]
+                else [words("g1.undeclared"), "", ""]
             )
             body.append(Line([words.category(category), *where, *cells, *rest]))
             for sums, gas in zip(columns, _PROCESS_GASES, strict=True):
