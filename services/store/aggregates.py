@@ -4,6 +4,7 @@ They do not use time_bucket's time zones, whose buckets of changing width have f
 a week of UTC, grouped within by the plant's date, and the view adds up the two parts of a day that a week's edge cuts.
 """
 
+import logging
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -15,8 +16,11 @@ from services.store import layout_lock, timescale
 from services.store.timescale import Connection
 
 REFRESH_S = 60
+_PAUSE = f"interval '{REFRESH_S} seconds'"
 _SETTLED = "interval '1 day'"
 """Newer weeks are summed from their hours at each query, so a live batch never makes an aggregate stale."""
+
+log = logging.getLogger(__name__)
 
 
 class _Daily(NamedTuple):
@@ -73,7 +77,7 @@ def _build(db: Connection) -> None:
             f"COMMENT ON VIEW {aggregate} IS {{zone}}",
             f"""
             SELECT add_continuous_aggregate_policy('{aggregate}', start_offset => NULL, end_offset => {_SETTLED},
-                schedule_interval => interval '{REFRESH_S} seconds', buckets_per_batch => 0)
+                schedule_interval => {_PAUSE}, initial_start => now() + {_PAUSE}, buckets_per_batch => 0)
             """,
             # From the moment that the plant's zone changes until this is built again, the hours are summed instead.
             f"""
@@ -94,8 +98,12 @@ def build(db: Connection) -> bool:
     if not (installed and installed.full and installed.hypertables):
         return False
     if _outdated(db):
-        with suppress(psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction):
+        try:
             layout_lock.if_idle(db, partial(_build, db))
+        except psycopg.Error as error:
+            if db.broken:
+                raise
+            log.warning("The daily views will sum hours, having no aggregates: %s", error.diag.message_primary)
     return True
 
 
