@@ -1,0 +1,64 @@
+"""The database's own small volume, and running it out of space."""
+
+import os
+import resource
+import shutil
+import subprocess
+from contextlib import suppress
+
+SIZE_MB = 512
+_MOUNT = f'mount -t tmpfs -o size={SIZE_MB}m,mode=700 potline-faults "$0" && exec "$@"'
+
+
+def mounting(folder):
+    """Words that run a command with a tmpfs on the folder, which nothing else sees and which ends with it; or none."""
+    as_oneself = ["--user", "--map-current-user", "--keep-caps"] if os.geteuid() else []
+    words = ["unshare", *as_oneself, "--mount", "--propagation", "private", "sh", "-c", _MOUNT, str(folder)]
+    works = shutil.which("unshare") and subprocess.run([*words, "true"], capture_output=True).returncode == 0
+    return words if works else []
+
+
+class Tmpfs:
+    description = f"a tmpfs of {SIZE_MB} MB, filled to the last block"
+    complaint = "No space left on device"
+
+    def __init__(self, folder):
+        self._ballast = folder / "ballast"
+
+    def fill(self, _pids):
+        """Again and again, since the database frees files of its own."""
+        with self._ballast.open("ab") as file, suppress(OSError):
+            if free := shutil.disk_usage(self._ballast).free:
+                os.posix_fallocate(file.fileno(), file.tell(), free)
+
+    def free(self):
+        self._ballast.unlink()
+
+    def unmount(self):
+        subprocess.run(["umount", "--lazy", self._ballast.parent], check=True)
+
+
+class FileSizeLimit:
+    description = (
+        "NOT a full volume, since this user cannot mount one: PostgreSQL's processes get a file size limit of zero, "
+        "so their writes fail with EFBIG in place of ENOSPC"
+    )
+    complaint = "File too large"
+
+    def __init__(self):
+        self._usual, self._pids = resource.getrlimit(resource.RLIMIT_FSIZE), list
+
+    def fill(self, pids):
+        self._pids = pids
+        self._limit((0, self._usual[1]))
+
+    def free(self):
+        self._limit(self._usual)
+
+    def unmount(self):
+        """Nothing was mounted."""
+
+    def _limit(self, limits):
+        for pid in self._pids():
+            with suppress(ProcessLookupError):
+                resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
