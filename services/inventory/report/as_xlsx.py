@@ -38,14 +38,16 @@ _LINES: dict[str, Look] = {
     "total": {"bold": True, "bg_color": SHADE, "top": 1, "top_color": ACCENT},
     "warning": {"bg_color": document.WARNING_SHADE},
 }
+_LOCALES = {"en": "", "fr": "[$-C0C]"}
+"""LibreOffice takes its separators from this code for Canadian French. Others keep the computer's own."""
 _RULED: Look = {"bottom": 1, "bottom_color": RULE}
 _HEAD: Look = {"bold": True, "bg_color": ACCENT, "font_color": "#FFFFFF", "valign": "bottom"}
 _WIDEST, _LEAST_SHEET, _CHART_ROWS = 40, 110, 17
-_POINTS_PER_LETTER, _BLANK_ROW = 5.3, 15
+_POINTS_PER_LETTER, _BLANK_ROW = 6, 15
 
 
 def _number_format(number: Number) -> str:
-    """The separators are the viewer's own."""
+
     if number.share:
         return '0.000" %"' if 0 < number.value < 0.1 or 99.9 < number.value < 99.9995 else '0.0" %"'
     digits = "#,##0" + "." * bool(number.decimals) + "0" * number.decimals
@@ -73,7 +75,7 @@ class _Book:
     def write_numbers(self) -> None:
         formulas = [self.formulas.of(number.value, address) for _, address, number, _ in self.numbers]
         for (sheet, address, number, look), formula in zip(self.numbers, formulas, strict=True):
-            look = {"num_format": _number_format(number)} | look
+            look = {"num_format": _LOCALES[self.report.lang] + _number_format(number)} | look
             if formula:
                 sheet.write_formula(address.row, address.column, formula, self.format(look), float(number.value))
             else:
@@ -179,7 +181,8 @@ class _Sheet:
                     "gap": 50,
                 }
             )
-        amounts: Look = {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
+        digits = f"{_LOCALES[self.book.report.lang]}#,##0"
+        amounts: Look = {"num_format": digits, "major_gridlines": {"visible": True, "line": {"color": RULE}}}
         if all((value or 0) >= 0 for values in chart.series.values() for value in values):
             amounts["min"] = 0
         drawn.set_x_axis(amounts | {"label_position": "high"} if bars else {})

@@ -11,7 +11,7 @@ from services.inventory.wording import Lang
 WIDTH, TEXT_SIZE = 500, 8
 COLOURS = ("#17426b", "#e08a2e", "#5b9bc9", "#3f7d5a", "#b3bcc5")
 
-_LETTER = 0.54 * TEXT_SIZE
+_LETTER = 0.58 * TEXT_SIZE
 
 
 class Box(NamedTuple):

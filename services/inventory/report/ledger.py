@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+from factors import units
 from factors.gwp import gwp
 from services.inventory.model import Inventory, Row
 from services.inventory.report import equations
@@ -61,7 +62,8 @@ class Ledger:
         self.pots: dict[tuple[str, int], dict[str, Figure]] = {}
         self._inputs: dict[tuple[str, int, str], Figure] = {}
         self._parts = Counter((e.source, e.gas, e.time) for e in year.emissions)
-        self._read_activity()
+        self._read_meters()
+        self._read_potlines()
         months = {_key(own[0]): own for own in row_months(year)}
         self.rows, self.memo = (
             [self._entry(r, months.get((r.source, r.category, r.gas, r.method, r.reason or ""), [])) for r in rows]
@@ -79,13 +81,21 @@ class Ledger:
             self.potentials[gas] = Figure(gwp(gas, self.inventory.gwp))
         return self.potentials[gas]
 
-    def _read_activity(self) -> None:
+    def _read_meters(self) -> None:
+        months = {(m.source, m.month.month): m.activity for m in self.year.summaries if "net_quantity" in m.activity}
+        wholes = {key: Figure(activity["quantity"]) for key, activity in months.items()}
+        for (name, month), activity in months.items():
+            meter, whole, net = self.plant.meters[name], wholes[name, month], activity["net_quantity"]
+            subs = (sub for sub in self.plant.children(meter) if (sub.id, month) in wholes)
+            # Where the meter missed part of the month, less is taken from it than its sub-meters show.
+            less = summed(wholes[sub.id, month] * units.ratio(sub.amount_unit, meter.amount_unit) for sub in subs)
+            less = less if agree(whole - less, net) else Figure(float(whole) - net)
+            self.metered[name, month] = Metered(whole, less, pinned(net, whole - less))
+
+    def _read_potlines(self) -> None:
         for summary in self.year.summaries:
             activity, key = summary.activity, (summary.source, summary.month.month)
-            if "net_quantity" in activity:
-                whole, less = Figure(activity["quantity"]), Figure(activity["quantity"] - activity["net_quantity"])
-                self.metered[key] = Metered(whole, less, pinned(activity["net_quantity"], whole - less))
-            elif "faraday_t" in activity:
+            if "faraday_t" in activity:
                 known = {"aluminium_t": activity["aluminium_t"]} if activity["cell_s"] or "tapped_t" in activity else {}
                 if activity["cell_s"]:
                     known |= {

@@ -64,11 +64,11 @@ def rows(ledger: Ledger, words: Words) -> Iterator[Block]:
         yield table("rows.memo", ledger.memo)
 
 
-def equations(ledger: Ledger, words: Words) -> Iterator[Table]:
+def equations(ledger: Ledger, words: Words) -> Block:
     used = {entry.row.method for entry in (*ledger.rows, *ledger.memo)}
     body = [Line([words.method(method), *words.list(f"equation.{method}")]) for method in EQUATIONS if method in used]
-    if body:
-        yield Table(words("methods.equations"), words.list("methods.equation_columns"), body, [words("methods.hoods")])
+    columns, notes = words.list("methods.equation_columns"), [words("methods.hoods")]
+    return Table(words("methods.equations"), columns, body, notes) if body else words("common.nothing")
 
 
 def method_changes(ledger: Ledger, before: Year | None, words: Words) -> Iterator[Block]:
@@ -106,14 +106,10 @@ def _monthly(used: UsedFactor) -> bool:
     return used.factor.citation.startswith("Record for ") and "-" in used.factor.citation
 
 
-def factors(ledger: Ledger, words: Words) -> Iterator[Block]:
+def factors(ledger: Ledger, words: Words) -> Block:
     lang, body = words.lang, []
-    recorded: dict[tuple[str | None, str, str], dict[int, Cell]] = defaultdict(dict)
-    for used in ledger.factors.values():
+    for used in (used for used in ledger.factors.values() if not _monthly(used)):
         factor = used.factor
-        if _monthly(used):
-            recorded[used.source, factor.name, factor.unit][min(used.months)] = exact(used.figure)
-            continue
         cells: list[Cell] = [
             wording.fuel(used.fuel, lang) if used.fuel else words.source(used.source),
             words.factor(factor.name) + (used.gas and f", {words.gas(used.gas)}"),
@@ -123,18 +119,20 @@ def factors(ledger: Ledger, words: Words) -> Iterator[Block]:
             wording.citation(factor.citation, lang),
         ]
         body.append(Line(cells))
-    if body:
-        notes = [words("factors.carried")] * any(used.factor.carried_forward for used in ledger.factors.values())
-        yield Table(words("factors.title"), words.list("factors.columns"), body, notes)
-    if recorded:
-        body = [
-            Line([words.source(source), words.factor(name), unit, *(own.get(number, "") for number in range(1, 13))])
-            for (source, name, unit), own in recorded.items()
-        ]
-        columns = [*words.list("factors.recorded_columns"), *words.months()]
-        yield Table(words("factors.recorded"), columns, body, [words("factors.recorded_note")])
-    if not ledger.factors:
-        yield words("common.nothing")
+    notes = [words("factors.carried")] * any(used.factor.carried_forward for used in ledger.factors.values())
+    return Table(words("factors.title"), words.list("factors.columns"), body, notes) if body else words("factors.none")
+
+
+def recorded_parameters(ledger: Ledger, words: Words) -> Block:
+    recorded: dict[tuple[str | None, str, str], dict[int, Cell]] = defaultdict(dict)
+    for used in filter(_monthly, ledger.factors.values()):
+        recorded[used.source, used.factor.name, used.factor.unit][min(used.months)] = exact(used.figure)
+    body = [
+        Line([words.source(source), words.factor(name), unit, *(own.get(number, "") for number in range(1, 13))])
+        for (source, name, unit), own in recorded.items()
+    ]
+    columns, notes = [*words.list("factors.recorded_columns"), *words.months()], [words("factors.recorded_note")]
+    return Table(words("factors.recorded"), columns, body, notes) if body else words("factors.none_recorded")
 
 
 def potentials(ledger: Ledger, words: Words) -> Block:
@@ -177,18 +175,22 @@ def _substitutions(ledger: Ledger, words: Words, summaries: dict[str, dict[int, 
             yield Line([*names, *when, hours, Number(row.co2e_t * percent / 100, 1), _share(percent)])
 
 
-def coverage(ledger: Ledger, words: Words) -> Iterator[Block]:
+def _summaries(ledger: Ledger) -> dict[str, dict[int, SourceMonth]]:
     summaries: dict[str, dict[int, SourceMonth]] = defaultdict(dict)
     for summary in ledger.year.summaries:
         summaries[summary.source][summary.month.month] = summary
-    body = []
+    return summaries
+
+
+def coverage(ledger: Ledger, words: Words) -> Block:
+    summaries, body = _summaries(ledger), []
     for name, source in ledger.plant.sources.items():
         whole = _coverage(ledger.inventory.coverage_pct.get(name)) if summaries[name] else words.key("NA")
         body.append(Line([words.source(name), *_covered(ledger, words, source, summaries[name]), whole]))
-    if body:
-        columns = [words("common.source"), *words.months(), words("common.year")]
-        yield Table(words("coverage.title"), columns, body, [words("coverage.note")])
-    if body := list(_substitutions(ledger, words, summaries)):
-        yield Table(words("coverage.substitutions"), words.list("coverage.columns"), body)
-    else:
-        yield words("coverage.none")
+    columns = [words("common.source"), *words.months(), words("common.year")]
+    return Table(words("coverage.title"), columns, body, [words("coverage.note")]) if body else words("common.nothing")
+
+
+def substitutions(ledger: Ledger, words: Words) -> Block:
+    body, columns = list(_substitutions(ledger, words, _summaries(ledger))), words.list("coverage.columns")
+    return Table(words("coverage.substitutions"), columns, body) if body else words("coverage.none")

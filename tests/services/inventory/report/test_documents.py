@@ -138,7 +138,7 @@ def test_the_pdf_has_every_number_of_the_html(every):
 def test_the_contents_and_the_footers_give_the_right_pages(boiler):
     reader, pages = PdfReader(io.BytesIO(boiler.file("pdf"))), pdf_pages(boiler.file("pdf"))
     assert all(f"Page {n} of {len(pages)}" in page for n, page in enumerate(pages, 1))
-    assert len(reader.outline) == 17
+    assert len(reader.outline) == 20
     for entry in reader.outline:
         number = reader.get_destination_page_number(entry) + 1
         assert entry.title in pages[number - 1]

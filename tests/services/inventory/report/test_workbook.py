@@ -65,8 +65,10 @@ def test_every_monthly_mass_and_every_row_is_a_formula(every):
     [
         # 1,000 m3 more of natural gas, at 1,926 g of CO2, 0.037 g of CH4 and 0.033 g of N2O each.
         ("Quantities", ("gas", "m³", "June"), 3, 1000, (1926 + 0.037 * 28 + 0.033 * 265) / 1000),
+        # What a sub-meter shows is taken from its parent, so the total stays.
+        ("Quantities", ("sub-oil", "m³", "June"), 3, 0.2, 0),
         # 0.01 t more of anode for each of 30 t of metal, with 1.6 % of sulphur, 0.8 % of ash and 0.4 % of impurities.
-        ("Factors", ("slope", "Net anode consumption"), 8, 0.01, 0.01 * 30 * 0.972 * 44 / 12),
+        ("Records", ("slope", "Net anode consumption"), 8, 0.01, 0.01 * 30 * 0.972 * 44 / 12),
         # 3 kg of SF6 as cover gas, and 50 + 20 − 5 − 55 kg in equipment.
         ("GWP", ("SF₆",), 1, 1000, 0.013 * 1000),
         # 1 point more of 1,000 L × 850 g/L is oxidised.
