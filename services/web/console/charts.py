@@ -43,9 +43,12 @@ def _x_ticks(view: View, span: Span) -> list[tuple[datetime, str]]:
     days = [calendar.midnight(first + n * DAY) for n in range(math.ceil(span.seconds / 86_400) + 1)]
     if (step_s := next((step for step in _STEPS_S if step >= least_s), None)) is None:
         return [(day, words.day(day)) for day in days[:: math.ceil(least_s / 86_400)]]
-    # Adding to a local time moves the clock's hands, so ticks stay on round hours when the clocks change.
-    steps = (timedelta(seconds=seconds) for seconds in range(0, 86_400, step_s))
-    times = [time for step in steps for day in days if span.holds(time := day.astimezone(words.zone) + step)]
+    starts, length_s = [hour.start for hour in calendar.hours(span)], 3600
+    if step_s > 3600:
+        # Adding to a local time moves the clock's hands, so ticks stay on round hours when the clocks change.
+        starts, length_s = [day.astimezone(words.zone) for day in days], 86_400
+    steps = (timedelta(seconds=seconds) for seconds in range(0, length_s, step_s))
+    times = [time for step in steps for start in starts if span.holds(time := start + step)]
     return sorted((t, words.day(t) if t in days else words.clock(t, seconds=step_s < 60)) for t in times)
 
 

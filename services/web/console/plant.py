@@ -47,6 +47,8 @@ def _outlook(view: View) -> Mapping[str, Any]:
     live = (rate.source for rate in seen.rate.sources if rate.basis != "records" and rate.co2e_t_per_h is not None)
     stale = [name for name in live if freshness(view, view.plant.sources[name]).state == "stale"]
 
+    stale_rate = sum(rate.co2e_t_per_h or 0 for rate in seen.rate.sources if rate.source in stale)
+
     def listed(names: Sequence[str]) -> str:
         return ", ".join(map(view.name_of, names[:3])) + f" (+{len(names) - 3})" * (len(names) > 3)
 
@@ -54,6 +56,7 @@ def _outlook(view: View) -> Mapping[str, Any]:
         "seen": seen,
         "holed": _holed(view, seen),
         "stale": stale,
+        "struck": stale_rate > MAIN_SHARE * (seen.rate.co2e_t_per_h or 0),
         "listed": listed,
         "year": view.plant.calendar.day_of(view.now).year,
     }

@@ -122,7 +122,7 @@ def _trace(view: View) -> Mapping[str, Any]:
     scanned = feed_at(view, line, effect.time if effect else view.now) == "voltage"
     points = list(trace(view, line, pot, span)) if pot and scanned else []
     series: dict[str, charts.Points] = {"limit": [(time, line.trigger_v) for time in span], "volts": points}
-    height = min(round(0.6 * view.width), 480 if "pot" in view.query else 330)
+    height = min(round(0.72 * view.width), 480 if "pot" in view.query else 368)
     return {
         "line": line,
         "shown": effect and weighed(view, line, effect),
@@ -152,6 +152,6 @@ def add(screens: Screens) -> None:
     screens.part("potline.html", "map", _map, fresh_s=0.4)
     screens.part("potline.html", "figures", _figures, fresh_s=2)
     screens.part("potline.html", "recent", _recent, fresh_s=1)
-    screens.part("potline.html", "trace", _trace, fresh_s=1.5)
+    screens.part("potline.html", "trace", _trace, fresh_s=1)
     screens.part("potline.html", "worst", _worst, fresh_s=4)
     screens.part("potline.html", "history", _history, fresh_s=10)
