@@ -39,24 +39,27 @@ def overwrite(
     rows: Sequence[Mapping[str, object]],
 ) -> None:
     """Makes `rows` all that the stretches hold. A row that is unchanged is not written, and leaves no dead copy."""
-    if not stretches and not rows:
-        return
     keys, columns = ", ".join(key), ", ".join((*key, *values))
     old, new = (", ".join(f"{side}.{name}" for name in values) for side in ("t", "excluded"))
-    gone = f"""
-        , gone AS (
+    if stretches:
+        # A statement of its own: on TimescaleDB, a DELETE misses the rows that its statement's INSERT decompresses.
+        db.execute(
+            f"""
             DELETE FROM {table} t USING {STRETCHES}
-            WHERE {INSIDE} AND ({", ".join(f"t.{name}" for name in key)}) NOT IN (SELECT {keys} FROM fresh)
-        )"""
-    db.execute(
-        f"""
-        WITH fresh AS (SELECT {columns} FROM json_populate_recordset(NULL::{table}, %(rows)s::json))
-        {gone if stretches else ""}
-        INSERT INTO {table} AS t ({columns}) SELECT * FROM fresh
-        ON CONFLICT ({keys}) DO UPDATE SET ({", ".join(values)}) = ROW({new}) WHERE ({old}) IS DISTINCT FROM ({new})
-        """,
-        {"rows": as_json(rows), **(bounds(stretches) if stretches else {})},
-    )
+            WHERE {INSIDE} AND ({", ".join(f"t.{name}" for name in key)}) NOT IN (
+                SELECT {keys} FROM json_populate_recordset(NULL::{table}, %(keys)s::json)
+            )
+            """,
+            {"keys": as_json([{name: row[name] for name in key} for row in rows]), **bounds(stretches)},
+        )
+    if rows:
+        db.execute(
+            f"""
+            INSERT INTO {table} AS t ({columns}) SELECT {columns} FROM json_populate_recordset(NULL::{table}, %s::json)
+            ON CONFLICT ({keys}) DO UPDATE SET ({", ".join(values)}) = ROW({new}) WHERE ({old}) IS DISTINCT FROM ({new})
+            """,
+            [as_json(rows)],
+        )
 
 
 class _NamedRow(Protocol):
