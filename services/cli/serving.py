@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import socket
 from contextlib import AbstractContextManager, ExitStack
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,7 +49,7 @@ def run_service(
     from services.telemetry.ingest import measured
     from services.telemetry.metrics import broker_gauges, database_gauges, metrics_routes
     from services.web.app import create_app
-    from services.web.server import run
+    from services.web.server import address_of, run
     from services.worker.chores import clock, watching
     from services.worker.queueing import into_kafka
 
@@ -63,7 +62,7 @@ def run_service(
     with ExitStack() as stack:
         if producer:
             stack.enter_context(watching(producer))
-        for work in (clock(counted), alerting(counted), upkeep(counted), *beside):
+        for work in (clock(counted), alerting(counted, address_of(listener)), upkeep(counted), *beside):
             stack.enter_context(work)
         greet()
         run(application, listener)
@@ -89,16 +88,14 @@ def serve(
     start_logging(log_format)
     model, (data, database) = read_plant(plant), chosen_database(data, database)
     with ExitStack() as stack:
-        producer, forward = None, None
+        producer = None
         if kafka:
-            from services.worker.envelopes import Sender
             from services.worker.producer import kafka_producer
 
             producer = stack.enter_context(kafka_producer(kafka))
-            forward = partial(producer.send, sender=Sender("connectors"))
         listener = stack.enter_context(listening(host, port))
         ingest = measured(stack.enter_context(opened(model, data, database, create=True)), "http")
         spool = spool or (data / "spool" if data else SPOOL)
-        connectors = connecting(ingest, plant, spool, forward)
+        connectors = connecting(ingest, plant, spool, producer)
         greeting = f"Potline is at {address_of(listener)}"
         run_service(ingest, listener, host, lambda: typer.echo(greeting), beside=[connectors], producer=producer)

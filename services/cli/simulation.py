@@ -78,10 +78,12 @@ def demo(
         year = model.calendar.day_of(now).year
         years = [model.calendar.year(number) for number in range(year - YEARS_OF_HISTORY, year + 1)]
         since = max(newest + timedelta(seconds=1), now - timedelta(hours=2)) if newest else years[-1].start
+        earlier = [m for span in years[-2::-1] for m in history(smelter, span, years[0].start)]
+        # A pot's status stands until its next, so half-loaded years would move this year's figures.
+        send([message for message in earlier if b'"pot_status"' in message.payload])
         for batch in batches(history(smelter, Span(since, now), years[0].start)):
             send(batch)
 
-        earlier = (m for span in years[-2::-1] for m in history(smelter, span, years[0].start))
         backlog = batches(earlier)
         feeds = [
             every(PULSE_S, LiveFeed(smelter, _into(ingest, "simulator"), now), "The simulator"),

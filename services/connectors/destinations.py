@@ -76,19 +76,6 @@ class IntoDatabase(Destination):
         return f"{tally} (import {tally.number})"
 
 
-class Forwarded(Destination):
-    def __init__(self, forward: Callable[[Sequence[Message]], object]) -> None:
-        self._forward = forward
-
-    def send(self, sender: Sender, messages: Sequence[Message]) -> None:
-        try:
-            self._forward(messages)
-        except Unavailable:
-            raise
-        except PotlineError as error:
-            raise Refused(str(error)) from None
-
-
 class ToKafka(Destination):
     """Names each connector as the sender, and a file's readings as history, so that they raise no live alert."""
 

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING
 from services.connectors.base import Task, log
 from services.connectors.checking import Connector, advice, check_against_sources, configured
 from services.connectors.delivery import Delivery
-from services.connectors.destinations import Destination, Forwarded, IntoDatabase
+from services.connectors.destinations import Destination, IntoDatabase, ToKafka
 from services.connectors.folder import FileDelivery, FolderConnector
 from services.connectors.spool import DEFAULT_MB, Spool, open_spool
 from services.errors import PotlineError
 from streams.plant.connectors import Mqtt, OpcUa
 from streams.plant.model import Plant
-from streams.readings import Message
 
 if TYPE_CHECKING:
     from services.ingest.path import Ingest
+    from services.worker.producer import Producer
 
 STOP_S = 5
 
@@ -74,14 +74,12 @@ def running(plant: Callable[[], Plant], plant_file: Path, folder: Path, destinat
 
 
 @contextmanager
-def connecting(
-    ingest: "Ingest", plant_file: Path, spool: Path, forward: Callable[[Sequence[Message]], object] | None = None
-) -> Iterator[None]:
-    """Runs the connectors into `ingest`, or into `forward` if it is given. With none configured, it does nothing."""
+def connecting(ingest: "Ingest", plant_file: Path, spool: Path, producer: "Producer | None" = None) -> Iterator[None]:
+    """Runs the connectors into `ingest`, or into Kafka if given a producer. With none configured, it does nothing."""
     if not configured(ingest.plant):
         yield
         return
     with running(
-        lambda: ingest.plant, plant_file, spool, Forwarded(forward) if forward else IntoDatabase(lambda: ingest)
+        lambda: ingest.plant, plant_file, spool, ToKafka(producer) if producer else IntoDatabase(lambda: ingest)
     ):
         yield

@@ -12,7 +12,7 @@ import psycopg
 from services.errors import PotlineError
 from services.ingest import refusals
 from services.ingest.batch import Batch
-from services.ingest.compute import compute
+from services.ingest.compute import catch_up, compute
 from services.ingest.storing import store
 from services.store import origins, rejected, sources, versions
 from services.store.database import Database, DatabaseAway
@@ -22,7 +22,6 @@ from streams.admission import CLOCK_SKEW, Admission
 from streams.calendar import INSTANT, Span, at
 from streams.plant.model import Plant
 from streams.plant.potline import Potline
-from streams.plant.stack import Stack
 from streams.readings import Message, PotScan, PotStatus, Reading, Unusable, decode
 
 Observer = Callable[[Batch], None]
@@ -198,15 +197,7 @@ class Ingest:
         with self.database.transaction() as db:
             names = sources.open_sources(db)
         with self.batch(names) as batch:
-            for name, state in batch.states.items():
-                since, state.open_from = state.open_from, None
-                if since and isinstance(batch.plant.sources[name], Stack):
-                    batch.touched[name]["stack_reading"].append(
-                        Span(since, max(since, state.newest or since) + INSTANT)
-                    )
-                elif since:
-                    until = min(batch.now + CLOCK_SKEW, (state.newest or since) + timedelta(days=1))
-                    batch.touched[name]["anode_effect"].append(Span(since, max(since, until) + INSTANT))
+            catch_up(batch)
         return batch.now
 
 

@@ -6,7 +6,7 @@ import threading
 from contextlib import contextmanager
 from datetime import datetime
 
-from services.connectors.destinations import Forwarded
+from services.connectors.destinations import Destination
 from services.connectors.running import running
 from services.errors import Unavailable
 from streams.plant.file import parse_plant
@@ -72,12 +72,12 @@ def faults_in(messages):
     return [message.fault for message in list(messages) if message.fault]
 
 
-class Inbox(list):
+class Inbox(list, Destination):
     """A destination that can be away."""
 
     away = False
 
-    def __call__(self, messages):
+    def send(self, sender, messages):
         if self.away:
             raise Unavailable("it is away")
         self.extend(messages)
@@ -86,7 +86,7 @@ class Inbox(list):
 @contextmanager
 def forwarding(connectors, home, inbox=None):
     inbox, plant = Inbox() if inbox is None else inbox, plant_with(connectors)
-    with running(lambda: plant, home / "plant.toml", home / "spool", Forwarded(inbox)):
+    with running(lambda: plant, home / "plant.toml", home / "spool", inbox):
         yield inbox
 
 
