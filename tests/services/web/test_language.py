@@ -20,7 +20,7 @@ def plain(text):
 
 def test_every_text_has_its_french_with_the_same_slots_and_no_french_is_left_over():
     folder = Path(console.__file__).parent
-    sources = "".join(file.read_text() for file in (*folder.glob("*.py"), *folder.glob("templates/*")))
+    sources = "".join(file.read_text("utf-8") for file in (*folder.glob("*.py"), *folder.glob("templates/*")))
     used = {found[1] for found in re.findall(r"""(?:\b_|words|words\(request\)|self)\(\s*(["'])(.+?)\1[,)]""", sources)}
     assert used == french().keys()
     for pair in french().items():
