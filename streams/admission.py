@@ -28,7 +28,15 @@ from streams.readings import (
 from streams.records import Records
 
 CLOCK_SKEW = HOUR
-_PREBAKE_FIELDS = {name for name in AnodeParameters.model_fields if "anode" in name}
+
+
+def record_fields(source: Potline | Process) -> list[str]:
+    """The amounts, then the parameters."""
+    if isinstance(source, Process):
+        return [*AMOUNTS[source.kind], *source.parameters]
+    ducts = ["duct_cf4_kg", "duct_c2f6_kg"] if source.pfc_method == "measured" else []
+    anodes = [name for name in AnodeParameters.model_fields if ("anode" in name) != source.soderberg]
+    return ["aluminium_t", *ducts, "current_efficiency_pct", *anodes]
 
 
 class Admission:
@@ -91,14 +99,9 @@ class Admission:
         start = self.plant.calendar.month(record.month) if record.month else self.plant.calendar.year(record.year)
         if start.start > now + CLOCK_SKEW:
             raise Unusable(f"period = {record.period!r} is in the future")
-        if isinstance(source, Potline):
-            anodes = AnodeParameters.model_fields.keys() - _PREBAKE_FIELDS if source.soderberg else _PREBAKE_FIELDS
-            ducts = ("duct_cf4_kg", "duct_c2f6_kg") if source.pfc_method == "measured" else ()
-            fields = {"aluminium_t", "current_efficiency_pct", *anodes, *ducts}
-        elif isinstance(source, Process):
-            fields = {*AMOUNTS[source.kind], *source.parameters}
-        else:
+        if not isinstance(source, Potline | Process):
             raise Unusable(f"{source.id!r} is a {section_of(source)}, which takes no record")
+        fields = set(record_fields(source))
         if foreign := values_of(record).keys() - fields - {"period"}:
             raise Unusable(
                 f"{min(foreign)} does not apply to {source.id!r}, whose fields are {', '.join(sorted(fields))}"

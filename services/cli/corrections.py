@@ -52,6 +52,7 @@ def list_rejected(
 @rejected.command()
 def retry(
     ids: Annotated[list[int] | None, typer.Argument(help="By default, all that are open.")] = None,
+    author: AuthorOption = None,
     plant: PlantOption = PLANT,
     data: DataOption = None,
     database: DatabaseOption = None,
@@ -60,7 +61,7 @@ def retry(
     from services.ingest import corrections
 
     with opened(read_plant(plant), data, database) as ingest:
-        outcome = corrections.retry(ingest, ids or None)
+        outcome = corrections.retry(ingest, author_or_login(author), ids or None)
     typer.echo(
         f"{outcome.stored:,} stored, {outcome.duplicate:,} duplicate, {len(outcome.rejections):,} still rejected"
     )

@@ -13,7 +13,7 @@ from streams.plant.potline import Potline
 from streams.readings import MODELS, Message
 
 
-def retry(ingest: Ingest, ids: Sequence[int] | None = None) -> Outcome:
+def retry(ingest: Ingest, author: str, ids: Sequence[int] | None = None) -> Outcome:
     """Sends open rejections through again, all of them or those named, each as part of the origin that it came with."""
     outcome, after = Outcome(), 0
     while True:
@@ -25,7 +25,7 @@ def retry(ingest: Ingest, ids: Sequence[int] | None = None) -> Outcome:
         for origin in filter(None, senders):
             own = [kept.rejection for kept in page if kept.origin == origin.id]
             messages = [Message(r.payload, r.place, r.reason if r.kind == "unreadable" else "") for r in own]
-            outcome += ingest.submit(messages, origin._replace(channel=origins.RETRY))
+            outcome += ingest.submit(messages, origin._replace(channel=origins.RETRY, author=author))
         after = page[-1].id
 
 
@@ -48,7 +48,7 @@ def withdraw(ingest: Ingest, import_id: int, author: str, reason: str) -> int:
         origins.mark_withdrawn(batch.db, import_id, author, reason)
         rejected.withdraw(batch.db, import_id, author)
         losers = rejected.open_within(batch.db, list(spans.items()))
-    retry(ingest, [kept.id for kept in losers if kept.rejection.kind == "conflict"])
+    retry(ingest, author, [kept.id for kept in losers if kept.rejection.kind == "conflict"])
     return count
 
 

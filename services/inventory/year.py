@@ -33,7 +33,8 @@ def read_year(db: Connection, number: int, now: datetime | None = None) -> Year:
     if version is None:
         raise PotlineError("The database has no configuration yet")
     plant = versions.plant_of(version)
-    if not FIRST_YEAR <= number <= (current := plant.calendar.day_of(now).year) + 1:
+    current = plant.calendar.day_of(now).year
+    if not FIRST_YEAR <= number <= current + 1:
         raise PotlineError(f"There is no inventory for {number}: give a year from {FIRST_YEAR} to {current}")
     span, names = plant.calendar.year(number), list(plant.sources)
     emissions = [month.emission for month in inventory.emissions(db, names, span)]

@@ -43,7 +43,7 @@ class SimulatedMeter:
             step, read, live = self._delivery_step, self._deliveries, False
         for batch in self.clock.batches(start, end, step, live=live):
             times = batch
-            if self.meter.kind != "quantity":
+            if self.meter.kind == "register":  # it loses nothing by an outage, so the demo's past years are complete
                 times = batch[~self.chance.spells("outage", batch, every=200 * DAY, longest=14 * HOUR)]
             for time, value in zip(times.tolist(), read(times), strict=True):
                 yield timed(time, "meter_reading", self.meter.id, value=value, **self._heat)

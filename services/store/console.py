@@ -1,12 +1,11 @@
 """What the console reads besides results by the hour. Each query is bounded by a stretch of time or by a page."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from services.store import potlines
 from services.store.database import Connection
-from services.store.origins import Origin, storable
+from services.store.origins import Origin
 from streams.calendar import Span
 from streams.potlines.activity import Effect
 from streams.readings import Key
@@ -135,15 +134,6 @@ def rejection_counts(db: Connection) -> dict[str | None, int]:
 def open_rejection_ids(db: Connection, after: int, up_to: int, limit: int) -> list[int]:
     query = "SELECT id FROM rejected WHERE resolution IS NULL AND id > %s AND id <= %s ORDER BY id LIMIT %s"
     return [number for (number,) in db.execute(query, [after, up_to, limit])]
-
-
-def credit_retry(db: Connection, ids: Sequence[int], since: datetime, author: str) -> None:
-    """A retried reading keeps its sender as its origin. This records who had it tried again."""
-    query = """
-        UPDATE rejected SET resolved_by = %s, resolved_because = 'retried'
-        WHERE id = ANY(%s::bigint[]) AND resolution = 'stored' AND resolved_at >= %s
-    """
-    db.execute(query, [storable(author), list(ids), since])
 
 
 def latest_imports(db: Connection, before: int | None, limit: int) -> list[Origin]:

@@ -9,7 +9,7 @@ from fastapi import Request, Response
 
 from services.errors import PotlineError
 from services.ingest import corrections
-from services.store import console, rejected, sources
+from services.store import console, rejected
 from services.web.callers import caller_of
 from services.web.console.freshness import freshness
 from services.web.console.screens import Form, Screens, see
@@ -58,11 +58,7 @@ def _chosen(screens: Screens, request: Request, form: Form) -> Iterator[list[int
 def _retry(screens: Screens, request: Request, form: Form) -> Response:
     stored = left = 0
     for ids in _chosen(screens, request, form):
-        with screens.ingest.database.transaction() as db:
-            began = sources.version_and_time(db)[1]
-        outcome = corrections.retry(screens.ingest, ids)
-        with screens.ingest.database.transaction() as db:
-            console.credit_retry(db, ids, began, caller_of(request).name)
+        outcome = corrections.retry(screens.ingest, caller_of(request).name, ids)
         stored, left = stored + outcome.stored + outcome.duplicate, left + len(outcome.rejections)
     return see("/health", done="retried", count=stored, left=left)
 

@@ -8,20 +8,10 @@ from services.web.console.language import Words
 from streams.fields import AnodeParameters, ProcessParameters
 from streams.plant.potline import Potline
 from streams.plant.process import Process
-from streams.processes import AMOUNTS
 from streams.records import unit_in
 
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[ ,])[0-9]{3}((?P=mark)[0-9]{3})*(?P<rest>(?!(?P=mark))[.,][0-9]+)?")
 _PLAIN = re.compile(r"([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,2})?")
-
-
-def fields_of(source: Potline | Process) -> list[str]:
-    """The amounts, then the parameters."""
-    if isinstance(source, Process):
-        return [*AMOUNTS[source.kind], *source.parameters]
-    ducts = ["duct_cf4_kg", "duct_c2f6_kg"] if source.pfc_method == "measured" else []
-    anodes = [name for name in AnodeParameters.model_fields if ("anode" in name) != source.soderberg]
-    return ["aluminium_t", *ducts, "current_efficiency_pct", *anodes]
 
 
 def unit_of(source: Potline | Process, field: str) -> str:

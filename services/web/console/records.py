@@ -15,10 +15,10 @@ from services.store import console, readings, rejected
 from services.store.console import Revision
 from services.web.callers import caller_of
 from services.web.console.language import Words
-from services.web.console.record_fields import fields_of, labels, typed_number, unit_of
+from services.web.console.record_fields import labels, typed_number, unit_of
 from services.web.console.screens import Form, Screens, see
 from services.web.console.view import NotFound, View
-from streams.admission import Admission
+from streams.admission import Admission, record_fields
 from streams.calendar import DAY, at, months_of
 from streams.plant.potline import Potline
 from streams.plant.process import Process
@@ -70,7 +70,7 @@ def _page(view: View, entry: Entry | None = None) -> Mapping[str, Any]:
         "this_month": calendar.month_of(view.now),
         "first_year": FIRST_YEAR,
         "entered": {(each.source, each.period): each.revision for each in of_year},
-        "fields": [(name, unit_of(source, name)) for name in dict.fromkeys([*fields_of(source), *stored])],
+        "fields": [(name, unit_of(source, name)) for name in dict.fromkeys([*record_fields(source), *stored])],
         "labels": labels(view.words),
         "stored": stored,
         "history": history,

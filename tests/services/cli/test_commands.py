@@ -81,6 +81,11 @@ def test_a_dry_run_stores_nothing_and_a_withdrawal_is_on_the_record(run, tmp_pat
     assert json.loads(run("inventory", 2025, "--format", "json").stdout)["rows"] == []
 
 
+@pytest.mark.parametrize("year", [0, 1970, 20025])
+def test_a_year_that_cannot_have_an_inventory_is_refused(run, year):
+    assert "give a year from 1990" in run("inventory", year).stderr
+
+
 def test_a_database_address_that_fails_does_not_show_its_password(tmp_path):
     (tmp_path / "plant.toml").write_text(GAS)
     for address in (f"host={tmp_path} password=hunter2", "postgres//me:hunter2@127.0.0.1"):

@@ -101,9 +101,9 @@ def test_a_replay_keeps_a_rejection_once_and_a_retry_stores_it_after_the_plant_i
         plant.send([gas(1000, source="oven")], may_reject=True)
     assert plant.query("SELECT count(*) FROM rejected") == [(1,)]
     adopt(plant.database, parse_plant(plant.toml + GAS.replace('"gas"', '"oven"')), "tester")
-    assert corrections.retry(plant.ingest).stored == 1
+    assert corrections.retry(plant.ingest, "manager").stored == 1
     assert plant.kg("oven", "CO2") == approx(1926)
-    assert plant.query("SELECT resolution FROM rejected") == [("stored",)]
+    assert plant.query("SELECT resolution, resolved_by FROM rejected") == [("stored", "manager")]
 
 
 def test_a_reading_that_breaks_the_computation_is_set_aside_and_the_rest_are_stored(works, monkeypatch):

@@ -2,9 +2,9 @@ import pytest
 
 from services.web.console import records
 from services.web.console.language import Words
-from services.web.console.record_fields import fields_of, labels
+from services.web.console.record_fields import labels
 from services.web.console.view import link
-from streams.admission import Admission
+from streams.admission import Admission, record_fields
 from streams.readings import Record, Unusable
 from tests.services.web.plant import LINE, PLANT, client_of, inputs_of, text_of, token
 from tests.works import START, record
@@ -23,7 +23,7 @@ def test_the_form_offers_the_fields_that_admission_takes(smelter):
     assert names == labels(Words("en", smelter.plant.calendar.zone)).keys()
     for source in (*smelter.plant.potline, *smelter.plant.process):
         foreign = Record(source=source.id, period="2025", activity=1)
-        with pytest.raises(Unusable, match=f"whose fields are {', '.join(sorted(fields_of(source)))}$"):
+        with pytest.raises(Unusable, match=f"whose fields are {', '.join(sorted(record_fields(source)))}$"):
             Admission(smelter.plant).check(foreign, START)
 
 
