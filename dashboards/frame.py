@@ -26,9 +26,9 @@ def built(board: dashboard.Dashboard) -> model.Dashboard:
     """Less two of the SDK's defaults: it hides links and switches in a menu, and makes every variable an interval."""
     result = board.build()
     for link in result.links or []:
-        link.placement = None
+        link.placement = None  # type: ignore[assignment]
     for annotation in result.annotations.list_val or []:
-        annotation.placement = None
+        annotation.placement = None  # type: ignore[assignment]
     for variable in result.templating.list_val or []:
         variable.auto = variable.auto_min = variable.auto_count = None
     return result
