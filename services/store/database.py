@@ -32,11 +32,15 @@ _UNLESS_SET = """
 _GONE = {"tcp_keepalives_idle": "30", "tcp_keepalives_interval": "10", "tcp_keepalives_count": "3"}
 _IDLE = {"idle_in_transaction_session_timeout": "1min"}
 _DEFAULTS = {"connect_timeout": "10", "application_name": "potline", "keepalives_idle": "30", "client_encoding": "UTF8"}
-_AWAY = (psycopg.OperationalError, psycopg.errors.IdleInTransactionSessionTimeout)
 
 
 class DatabaseAway(Unavailable):
     """The database cannot be reached or cannot take a write just now. Trying again is safe."""
+
+
+def _is_outage(error: psycopg.Error) -> bool:
+    """Whatever its code, an error that ends the session or the server says nothing against what was sent."""
+    return isinstance(error, psycopg.OperationalError) or error.diag.severity_nonlocalized in ("FATAL", "PANIC")
 
 
 def _away(error: psycopg.Error) -> DatabaseAway:
@@ -81,7 +85,9 @@ class Database:
             with WatchfulConnection.connect(self._in_full, autocommit=True) as connection:
                 self._prepare(connection, _GONE)
                 yield connection
-        except _AWAY as error:
+        except psycopg.Error as error:
+            if not _is_outage(error):
+                raise
             raise _away(error) from None
 
     @contextmanager
@@ -97,7 +103,9 @@ class Database:
                     raise psycopg.errors.InFailedSqlTransaction("the transaction failed, and cannot be committed")
         except psycopg.errors.ProgramLimitExceeded:
             raise
-        except (*_AWAY, psycopg.errors.ReadOnlySqlTransaction) as error:
+        except psycopg.Error as error:
+            if not (_is_outage(error) or isinstance(error, psycopg.errors.ReadOnlySqlTransaction)):
+                raise
             raise _away(error) from error
 
     def _begin(self, stack: ExitStack) -> Connection:

@@ -100,6 +100,12 @@ def test_a_transaction_that_was_ended_for_idling_can_be_tried_again(direct, thro
         idle(database)
 
 
+def test_an_error_that_ends_the_session_is_an_outage_whatever_its_code(direct):
+    # exit_on_error makes it FATAL. A failed write to the log ends a session with a code that is as unforeseen.
+    with pytest.raises(DatabaseAway, match="division by zero"), direct.transaction() as db:
+        db.execute("SET exit_on_error = on; SELECT 1 / 0")
+
+
 def test_a_limit_in_the_address_stands(through):
     with through(options="-c idle_in_transaction_session_timeout=7min") as database, database.transaction() as db:
         assert db.execute("SHOW idle_in_transaction_session_timeout").fetchone() == ("7min",)
