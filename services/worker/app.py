@@ -10,10 +10,11 @@ from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 import faust
+from aiokafka.errors import KafkaConnectionError  # type: ignore[import-untyped]
 from faust.app import BootStrategy
 from mode import CrashingSupervisor
 
-from services.errors import PotlineError
+from services.errors import PotlineError, Unavailable
 from services.worker.broker import Broker
 from services.worker.consumer import Consumer, briefly
 from services.worker.intake import Stopped
@@ -84,13 +85,16 @@ class Agents:
         self._failure: BaseException | None = None
 
     def run(self) -> None:
-        """Returns once `stop` is set and what was fetched is stored."""
+        """Returns once `stop` is set and what was fetched is stored. After Unavailable, it may be run again."""
+        self._failure = None
         # Faust logs tables of its own state as warnings, and aiokafka each attempt to reconnect as an error.
         for name, level in (("faust", logging.ERROR), ("mode", logging.ERROR), ("aiokafka", logging.CRITICAL)):
             logging.getLogger(name).setLevel(level)
         with TemporaryDirectory(prefix="potline-worker-") as folder:
             # asyncio.run would wait for every task to end, and Faust's do not while the broker is away.
             asyncio.new_event_loop().run_until_complete(self._run(folder))
+        if not self.stop.is_set():
+            raise Unavailable(f"Kafka at {self.broker} went away before the worker had joined its group")
         if self._failure and not isinstance(self._failure, Stopped):
             raise PotlineError(f"The worker has stopped, with nothing lost, because of {self._failure!r:.300}")
 
@@ -104,8 +108,9 @@ class Agents:
         while not (self.stop.is_set() or self._failure):
             await asyncio.sleep(0.1)
             self._failure = self._failure or app.crash_reason or (starting.exception() if starting.done() else None)
-        self.stop.set()
-        await self._drain(consumer)
+        if consumer.joined or not isinstance(self._failure, KafkaConnectionError):
+            self.stop.set()
+            await self._drain(consumer)
         logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it would list each task that is left behind
         await briefly(app.stop())
 

@@ -44,9 +44,12 @@ class Worker:
             self._ingest = ingest = patiently(lambda: self._open(stack), stop)
             for work in (clock(ingest), alerting(ingest), relaying(ingest.database, producer)):
                 stack.enter_context(work)
-            patiently(producer.check, stop)
-            self._agents = Agents(producer.broker, lambda messages: store(ingest, messages, stop), stop)
-            self._agents.run()
+            self._agents = agents = Agents(producer.broker, lambda messages: store(ingest, messages, stop), stop)
+            patiently(lambda: self._consume(agents), stop)
+
+    def _consume(self, agents: Agents) -> None:
+        self._producer.check()
+        agents.run()
 
     def _open(self, stack: ExitStack) -> MeasuredIngest:
         try:
