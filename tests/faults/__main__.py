@@ -29,7 +29,7 @@ def main():
     from tests.faults.run import Run
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    volume = Tmpfs(folder / "volume") if os.path.ismount(folder / "volume") else FileSizeLimit()
+    volume = (Tmpfs if os.path.ismount(folder / "volume") else FileSizeLimit)(folder / "volume")
     run = Run(given.seed, given.patience)
     if passed := run.go(folder, volume, given.faults, given.gap):
         volume.unmount()

@@ -1,7 +1,6 @@
 """The database's own small volume, and running it out of space."""
 
 import os
-import resource
 import shutil
 import subprocess
 from contextlib import suppress
@@ -45,20 +44,21 @@ class FileSizeLimit:
     )
     complaint = "File too large"
 
-    def __init__(self):
-        self._usual, self._pids = resource.getrlimit(resource.RLIMIT_FSIZE), list
+    def __init__(self, folder):
+        self._cluster, self._pids = folder / "potline-postgres" / "cluster", list
 
     def fill(self, pids):
         self._pids = pids
-        self._limit((0, self._usual[1]))
+        self._limit(0)
 
     def free(self):
-        self._limit(self._usual)
+        self._limit("unlimited")
 
     def unmount(self):
         """Nothing was mounted."""
 
-    def _limit(self, limits):
-        for pid in self._pids():
-            with suppress(ProcessLookupError):
-                resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
+    def _limit(self, size):
+        """As the server's own account, since root in a container may not limit another's processes."""
+        owner, script = self._cluster.stat(), f'for pid; do prlimit --pid "$pid" --fsize={size}:; done'
+        command = ["sh", "-c", script, "sh", *map(str, self._pids())]
+        subprocess.run(command, user=owner.st_uid, group=owner.st_gid, cwd="/", capture_output=True)
