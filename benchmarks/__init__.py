@@ -1,0 +1,1 @@
+"""Speed and size, measured. `make bench` runs them all; docs/performance.md has the figures and the method."""
