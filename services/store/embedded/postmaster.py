@@ -28,6 +28,9 @@ _SETTINGS = {
     "max_wal_size": "2GB",
     "checkpoint_timeout": "15min",
     "jit": "off",
+    # The keeper restarts it. In a restart of its own on a full disk, PostgreSQL 18 can overlook a second crash, and
+    # then stays in recovery even after space is freed.
+    "restart_after_crash": "off",
     # The keeper reads the log to learn when the server is ready.
     "logging_collector": "off",
     "log_destination": "stderr",

@@ -240,12 +240,16 @@ def test_ctrl_c_spares_the_other_commands_and_killing_the_last_stops_the_server(
     assert server_pid(user.made) is None
 
 
+CHECKPOINTER = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'checkpointer'"
+
+
 def test_the_server_returns_at_the_same_address_whatever_is_lost(user):
     data = user.copy_of_database()
     command = user.start(data)
     ask(command.address, "CREATE TABLE pots AS SELECT 360 AS count")
     for mishap in (
         lambda: os.kill(server_pid(data), signal.SIGKILL),
+        lambda: os.kill(ask(command.address, CHECKPOINTER), signal.SIGKILL),
         lambda: os.kill(keeper_of(data), signal.SIGKILL),
         lambda: shutil.rmtree(data / OWN / "run"),
     ):
