@@ -15,7 +15,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.faults", description="The seeded fault run.")
     parser.add_argument("--faults", type=int, default=200, help="how many")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--gap", type=float, default=3, help="the mean time between faults, in seconds")
+    parser.add_argument("--gap", type=float, default=2, help="the mean time between faults, in seconds")
     parser.add_argument("--patience", type=float, default=300, help="the time allowed for recovery, in seconds")
     parser.add_argument("--no-mount", action="store_true", help="do as a user who cannot mount a volume")
     parser.add_argument("--within", type=Path, help=argparse.SUPPRESS)

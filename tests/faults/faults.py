@@ -167,7 +167,7 @@ class Saboteur:
         return service.name
 
     def _fill(self, _, fault):
-        """It stays full until a write has failed. Half the time the log needs a new file, which stops the server."""
+        """It stays full until a write fails or the server is down. Half the time, its log needs a new file."""
         rig, volume = self._rig, self._volume
         _once_there(rig.postmaster, "PostgreSQL")
         started, before, felt = time.monotonic(), self._complaints(), False
@@ -175,8 +175,7 @@ class Saboteur:
         try:
             while time.monotonic() - started < (fault.lasts_s if felt else TARGET_S / 4):
                 if fault.pick % 2 or time.monotonic() - started > 4:
-                    with suppress(psycopg.Error), rig.connection() as db:
-                        db.execute("SELECT pg_switch_wal()")
+                    felt = not self._takes_a_new_log_file() or felt
                 time.sleep(0.2)
                 volume.fill(rig.database_processes)
                 felt = felt or self._complaints() > before or not rig.postmaster()
@@ -184,6 +183,13 @@ class Saboteur:
             volume.free()
         self.disk_felt += felt
         return None if felt else "no write failed"
+
+    def _takes_a_new_log_file(self):
+        """A server that cannot write its log crashes, and its clients are seldom told why."""
+        with suppress(psycopg.Error), self._rig.connection() as db:
+            db.execute("SELECT pg_switch_wal()")
+            return True
+        return False
 
     def _complaints(self):
         texts = [service.log.read_text() for service in self._rig.services]

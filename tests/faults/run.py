@@ -133,7 +133,7 @@ class Run:
         for line in (
             f"Faults: {_counts(Counter(saboteur.done))}",
             f"{saboteur.caught_storing} came as their target held a source's lock; {saboteur.disk_felt} full disks "
-            "stopped a write or a start",
+            "stopped a write or the server",
             f"Readings: {len(load.good)} good and {len(load.bad)} bad, with {len(load.effects)} anode effects",
             f"Acknowledged, with repeats: {_counts({api: len(lines) for api, lines in sender.acknowledged.items()})}",
             f"Requests sent again: {_counts(sender.outcomes())}",

@@ -22,7 +22,7 @@ def test_nothing_is_lost_through_every_kind_of_fault():
     print(output)
     assert run.returncode == 0
     assert all(f"{kind} 1" in output for kind in WEIGHTS)
-    assert "1 full disks stopped a write or a start" in output
+    assert "1 full disks stopped a write or the server" in output
     assert "ok: the checks fail on damage" in output
 
 
