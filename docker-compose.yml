@@ -79,6 +79,8 @@ services:
   timescaledb:
     <<: *service
     image: timescale/timescaledb:2.29.2-pg18@sha256:9508616d5b941ed931198504c5db3fb47e8f53f790732ea1e889591f1062057c
+    # PostgreSQL's own restart can stay in recovery after a full disk is freed. Docker's starts afresh.
+    command: [postgres, -c, restart_after_crash=off]
     environment:
       POSTGRES_DB: potline
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run deploy/new-env to write .env}

@@ -127,7 +127,9 @@ def _stack(reading: StackReading, stack: Stack) -> None:
     for name, (low, high, unit) in ranges.items():
         if (value := getattr(reading, name)) is not None and not low <= value <= high:
             raise Unusable(f"{name} = {value:g} is impossible: it is from {low:g} to {high:g} {unit}")
-    half = (reading.temperature_c is None) != (reading.pressure_kpa is None)
+    # Where one is null, a sensor has failed and the flow is missing. Where it is not sent at all, it never will be.
+    half = len(reading.model_fields_set & {"temperature_c", "pressure_kpa"}) == 1
+    half &= (reading.temperature_c, reading.pressure_kpa) != (None, None)
     if half and stack.flow_conditions is None and reading.flow is not None:
         raise Unusable(
             "flow at actual conditions needs both temperature_c and pressure_kpa: send both, or set "

@@ -1,20 +1,22 @@
 """The processor for sources that are known from records: baking, calcination, SF6, refrigerants and any other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
+from types import MappingProxyType
 from typing import NamedTuple
 
 from calculators import carbon_plant, fluorinated
 from factors import units
 from factors.gwp import constituents
 from streams.calendar import months_of
-from streams.emissions import SITE, Basis, CannotCompute, Emission, Factor, Note, SourceMonth
+from streams.emissions import SITE, Basis, CannotCompute, Emission, Factor, Memo, Note, SourceMonth
 from streams.plant.model import Plant
 from streams.plant.process import Process
 from streams.records import Records, listed, published, required, rest_of_year
 
 _STOCK = ("opening_stock_kg", "purchased_kg", "returned_kg", "closing_stock_kg")
 _BAKING = ("green_t", "baked_t", "tar_recovered_t")
+_BY_PRODUCTS = ("tar_recovered_t", "undercalcined_t")
 AMOUNTS = {
     "anode-baking": _BAKING,
     "cathode-baking": _BAKING,
@@ -37,9 +39,18 @@ class Term(NamedTuple):
 class Period:
     """The equations on one record: a month's, or the year's for None."""
 
-    def __init__(self, process: Process, records: Records, month: date | None, years: float = 1) -> None:
+    def __init__(
+        self,
+        process: Process,
+        records: Records,
+        month: date | None,
+        years: float = 1,
+        shares: Mapping[str, float] = MappingProxyType({}),
+    ) -> None:
+        """`shares` are the month's part of the year's amounts."""
         self.process, self.records, self.month, self.years = process, records, month, years
-        self.given = {n: v for n in AMOUNTS[process.kind] if (v := records.amount(month, n)) is not None}
+        own = {n: v for n in AMOUNTS[process.kind] if (v := records.amount(month, n)) is not None}
+        self.given = dict(shares) | own
 
     def check(self) -> None:
         """Whether the record's own amounts are enough for an equation."""
@@ -50,11 +61,13 @@ class Period:
             needed = {"green_coke_t", "calcined_t", "dust_t"}
         else:
             needed = set(_STOCK) if kind.startswith("sf6") and "consumed_kg" not in given else set()
+        if self.month is None and given <= set(_BY_PRODUCTS):
+            return  # the year's total of something that its months' records may have the rest for
         if given and (lacking := sorted(needed - given)):
             raise CannotCompute(f"{' and '.join(lacking)} must come with {min(given)}; where there was none, give 0")
 
     def terms(self) -> list[Term]:
-        if not self.given:
+        if self.given.keys() <= set(_BY_PRODUCTS) and (self.month is None or not self.given):
             return []
         self.check()
         equations = {"coke-calcination": self._calcination, "refrigerant": self._refrigerant, "other": self._other}
@@ -65,7 +78,12 @@ class Period:
         return published(self.process.coefficients, self.process.kind, name)
 
     def _parameters(self, *names: str) -> tuple[tuple[Factor, ...], dict[str, float]]:
-        found = (self.records.parameter(self.month, name, self.process) or self._default(name) for name in names)
+        found = (
+            self.records.parameter(self.month, name, self.process)
+            or self._default(name)
+            or published("ec-2004", self.process.kind, name)
+            for name in names
+        )
         factors = tuple(required(name, factor) for name, factor in zip(names, found, strict=True))
         return factors, {factor.name: factor.value for factor in factors}
 
@@ -143,62 +161,58 @@ def _not_negative(balance: float, inputs: dict[str, float]) -> None:
 def process_year(
     plant: Plant, process: Process, year: int, records: Records
 ) -> tuple[list[SourceMonth], list[Emission]]:
-    """A month's record gives its month. The year's gives the rest of the year, spread evenly over the other months."""
+    """Each month is computed on its own parameters, from its record and its share of the year's."""
     seconds = {month: plant.calendar.month(month).seconds for month in months_of(year)}
-    summaries = {month: SourceMonth(process.id, month) for month in seconds}
-    terms: dict[date | None, list[Term]] = {}
-    for month in (*seconds, None):
-        period = Period(process, records, month, seconds[month] / sum(seconds.values()) if month else 1)
+    summaries, emissions = {month: SourceMonth(process.id, month) for month in seconds}, []
+    shares: dict[date, dict[str, float]] = {month: {} for month in seconds}
+    try:
+        shares = _shares_of_year(process, records, seconds)
+    except CannotCompute as error:
+        summaries[max(seconds)].notes.append(Note("records-disagree", str(error), gap=True))
+    for month, summary in summaries.items():
+        period = Period(process, records, month, seconds[month] / sum(seconds.values()), shares[month])
         try:
-            if period.given:
-                terms[month] = period.terms()
+            terms = period.terms()
         except CannotCompute as error:
-            summaries[month or max(seconds)].notes.append(Note("not-computed", f"Not computed: {error}", gap=True))
-    by_month = {month: own for month, own in terms.items() if month}
-    if None in terms:
-        try:
-            by_month = _with_rest_of_year(terms[None], by_month, seconds)
-        except CannotCompute as error:
-            summaries[max(seconds)].notes.append(Note("records-disagree", f"In kg, {error}", gap=True))
-    emissions = []
-    for month, own in by_month.items():
-        summaries[month].observed_s, start = seconds[month], plant.calendar.midnight(month)
-        for term in own:
-            summaries[month].activity |= term.inputs
-            emissions.append(
-                Emission(
-                    process.id,
-                    start,
-                    process.kind,
-                    term.gas,
-                    "covered" if plant.covered(process.id, term.gas, start) else "",
-                    "calculated",
-                    term.basis,
-                    term.mass_kg,
-                    term.activity,
-                    term.inputs,
-                )
-            )
-    return [summary for summary in summaries.values() if summary.observed_s or summary.notes], emissions
+            summary.notes.append(Note("not-computed", f"Not computed: {error}", gap=True))
+            continue
+        # What was lost at disposal says nothing of what leaked in service.
+        summary.observed_s = seconds[month] if period.given.keys() - {"retired_kg"} else 0
+        start = plant.calendar.midnight(month)
+        for term in terms:
+            summary.activity |= term.inputs
+            memo: Memo = "covered" if plant.covered(process.id, term.gas, start) else ""
+            where = process.id, start, process.kind, term.gas, memo
+            emissions.append(Emission(*where, "calculated", term.basis, term.mass_kg, term.activity, term.inputs))
+    return [month for month in summaries.values() if month.observed_s or month.activity or month.notes], emissions
 
 
-def _with_rest_of_year(
-    yearly: list[Term], by_month: dict[date, list[Term]], seconds: dict[date, float]
-) -> dict[date, list[Term]]:
-    """Losses in service and losses at disposal are separate totals: a record of one says nothing of the other."""
+def _shares_of_year(process: Process, records: Records, seconds: Mapping[date, float]) -> dict[date, dict[str, float]]:
+    """What the months' records leave of each of the year's amounts, spread evenly over the months that lack it."""
+    yearly = Period(process, records, None).given
+    own = {month: Period(process, records, month).given for month in seconds}
+    shares: dict[date, dict[str, float]] = {month: {} for month in seconds}
+    if yearly and process.kind.startswith("sf6"):
+        # Stocks do not add up over months, and what was used does.
+        (whole,) = Period(process, records, None).terms()
+        used = {month: Period(process, records, month).terms()[0].mass_kg for month in seconds if own[month]}
+        rest = _rest("consumed_kg", whole.mass_kg, used, seconds)
+        for month, kg in rest.items():
+            share = kg / whole.mass_kg if whole.mass_kg else seconds[month] / sum(seconds.values())
+            shares[month] = {name: value * share for name, value in whole.inputs.items()}
+        return shares
+    for name, total in yearly.items():
+        months = {m: length for m, length in seconds.items() if name not in _BY_PRODUCTS or own[m] or shares[m]}
+        recorded = {month: amounts[name] for month, amounts in own.items() if name in amounts}
+        # A charge is a level, which every month has whole.
+        rest = dict.fromkeys(months, total) if name == "charge_kg" else _rest(name, total, recorded, months)
+        for month, amount in rest.items():
+            shares[month][name] = amount
+    return shares
 
-    def total_of(term: Term) -> tuple[str, bool]:
-        return term.gas, term.basis.method == "disposal"
 
-    result = {month: list(by_month.get(month, [])) for month in seconds}
-    for total in dict.fromkeys(map(total_of, yearly)):
-        whole = [term for term in yearly if total_of(term) == total]
-        recorded = {m: [t.mass_kg for t in own if total_of(t) == total] for m, own in by_month.items()}
-        weights = {month: length for month, length in seconds.items() if not recorded.get(month)}
-        year_kg = sum(term.mass_kg for term in whole)
-        for month, kg in rest_of_year(year_kg, map(sum, recorded.values()), weights).items():
-            share = kg / year_kg if year_kg else seconds[month] / sum(seconds.values())
-            for term in whole:
-                inputs = {name: value * share for name, value in term.inputs.items()}
-                result[month].append(Term(term.gas, term.basis, term.mass_kg * share, term.activity * share, inputs))
-    return result
+def _rest(name: str, total: float, recorded: Mapping[date, float], seconds: Mapping[date, float]) -> dict[date, float]:
+    try:
+        return rest_of_year(total, recorded.values(), {m: length for m, length in seconds.items() if m not in recorded})
+    except CannotCompute as error:
+        raise CannotCompute(f"{name}: {error}") from None

@@ -59,7 +59,7 @@ class Key(NamedTuple):
 
 
 def _in_utc(time: datetime) -> datetime:
-    if not FIRST_YEAR <= time.year < 9000:
+    if not datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) <= time < datetime(9000, 1, 1, tzinfo=UTC):
         raise ValueError(f"readings date from {FIRST_YEAR} to the present; check the sender's clock")
     return time.astimezone(UTC)
 

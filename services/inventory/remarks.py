@@ -7,10 +7,12 @@ from services.inventory.model import Remark
 from services.inventory.year import Year
 from services.store import inventory
 from services.store.database import Connection
+from services.store.stacks import mixes_flow_conditions
 from streams.emissions import Note, SourceMonth
 from streams.plant.meter import Meter
 from streams.plant.model import Source
 from streams.plant.process import Process
+from streams.plant.stack import Stack
 
 ENOUGH_PCT = 99.95
 """Coverage below this is remarked on. The rest is about four hours of a year."""
@@ -53,7 +55,16 @@ def remarks(db: Connection, year: Year) -> list[Remark]:
         for month in months:
             for note in month.notes:
                 notes[note].append(f"{month.month:%Y-%m}")
-        notes.update({note: [] for note in (*_time_lacking(year, source, months), *_unmeasured(db, year, source))})
+        notes.update(
+            {
+                note: []
+                for note in (
+                    *_time_lacking(year, source, months),
+                    *_unmeasured(db, year, source),
+                    *_mixed_flows(db, year, source),
+                )
+            }
+        )
         found += (
             Remark(source=name, months=own, code=n.code, text=n.text, gap=n.gap and counts) for n, own in notes.items()
         )
@@ -84,6 +95,15 @@ def _time_lacking(year: Year, source: Source, months: Sequence[SourceMonth]) -> 
         yield Note("low-coverage", text)
 
 
+def _mixed_flows(db: Connection, year: Year, source: Source) -> Iterator[Note]:
+    if isinstance(source, Stack) and mixes_flow_conditions(db, source.id, year.span):
+        text = (
+            "Some flows came with temperature_c and pressure_kpa, and others without, which were taken as normalised: "
+            "set flow_conditions"
+        )
+        yield Note("mixed-flow-conditions", text, gap=True)
+
+
 def _floored(percent: float) -> str:
     return f"{percent:.2g}" if percent < 1 else f"{int(percent * 10) / 10:.1f}"
 
@@ -93,7 +113,11 @@ def _unmeasured(db: Connection, year: Year, source: Source) -> Iterator[Note]:
     covered = [emission for emission in year.emissions if emission.source == source.id and emission.memo == "covered"]
     for gas in dict.fromkeys(emission.gas for emission in covered):
         stacks = [stack.id for stack in year.plant.stack if source.id in stack.covers and gas in stack.gases]
-        measured = {emission.time for emission in year.emissions if emission.source in stacks and emission.gas == gas}
+        measured = {
+            emission.time
+            for emission in year.emissions
+            if emission.source in stacks and emission.gas == gas and emission.mass_kg
+        }
         by_month_kg = sum(e.mass_kg for e in covered if e.gas == gas and e.time not in measured)
         lost_kg = max(by_month_kg, inventory.covered_without_stack(db, source.id, gas, stacks, year.span)[0])
         if lost_kg > (1 - ENOUGH_PCT / 100) * sum(e.mass_kg for e in covered if e.gas == gas):

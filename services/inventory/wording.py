@@ -296,7 +296,6 @@ _NOTES = {
         "{0} non calculé pendant {1} h dont les lectures n’ont pas de hhv : indiquez hhv dans plant.toml"
     ),
     "{} not computed: {*}": "{0} non calculé : {1}",
-    "In kg, {*}": "En kg, {0}",
     "the year's record gives {#} and the months' records add up to {#}: "
     "the months stand until one or the other is corrected": (
         "le relevé annuel donne {0} et les relevés mensuels totalisent {1} : "
@@ -333,6 +332,11 @@ _NOTES = {
     ),
     "a parameter has no valid hour to substitute from": "un paramètre n’a aucune heure valide d’où tirer un substitut",
     "{*}, or needs maximum_potential in plant.toml": "{0}, ou exige maximum_potential dans plant.toml",
+    "Some flows came with temperature_c and pressure_kpa, and others without, which were taken as normalised: "
+    "set flow_conditions": (
+        "Des débits sont venus avec temperature_c et pressure_kpa, et d’autres sans, qui ont été tenus pour "
+        "normalisés : indiquez flow_conditions"
+    ),
     "PFCs that escape the hoods are left out: give the potline a collection_efficiency_pct": (
         "Les PFC qui échappent aux capots sont omis : indiquez collection_efficiency_pct pour la série de cuves"
     ),
@@ -346,8 +350,8 @@ _NOTES = {
     "a move to a new level: what was used during the move is unknown": (
         "un passage à un nouveau niveau : la consommation pendant ce passage est inconnue"
     ),
-    "a first reading of zero, far below the rest: what was used after it is unknown": (
-        "une première lecture nulle, bien en deçà des autres : la consommation qui l’a suivie est inconnue"
+    "a first reading far below the rest: what was used after it is unknown": (
+        "une première lecture bien en deçà des autres : la consommation qui l’a suivie est inconnue"
     ),
     "a fall or a leap that later readings have yet to settle: nothing is added meanwhile": (
         "une chute ou un bond que les lectures suivantes n’ont pas encore tranché : rien n’est ajouté entre-temps"

@@ -63,3 +63,10 @@ def time_by_state(db: Connection, source: str, span: Span) -> StackTime:
     """
     seconds: dict[int, float] = dict(db.execute(query, {"source": source, "lo": span.start, "hi": span.end}).fetchall())
     return StackTime(*(seconds.get(state, 0) for state in range(4)))
+
+
+def mixes_flow_conditions(db: Connection, source: str, span: Span) -> bool:
+    """Whether some valid flows came at actual conditions and others did not."""
+    query = f"SELECT count(DISTINCT normalised) FROM stack_hour WHERE {_OWN} AND {_IN_SPAN} AND rule = 'valid'"
+    ((kinds,),) = db.execute(query, {"source": source, "parameter": "flow", "lo": span.start, "hi": span.end})
+    return bool(kinds > 1)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 
+from calculators.stack import volume_at
 from factors import units
 from streams.emissions import CannotCompute, Emission, Memo, Note
 from streams.meters.fuel import FuelRule, fuel_rule
-from streams.meters.hours import MeterHour
+from streams.meters.hours import MeterHour, hhv_power
 from streams.plant.meter import Meter
 from streams.plant.model import Plant
 
@@ -17,7 +18,7 @@ _FAULTS = {
     "reset": "a reset to zero",
     "rollover": "a rollover",
     "replaced": "a move to a new level: what was used during the move is unknown",
-    "false-start": "a first reading of zero, far below the rest: what was used after it is unknown",
+    "false-start": "a first reading far below the rest: what was used after it is unknown",
     "undecided": "a fall or a leap that later readings have yet to settle: nothing is added meanwhile",
     "too-long": "a silence of more than max_gap_days, over which the rise is not spread",
 }
@@ -34,21 +35,37 @@ def net_hours(plant: Plant, meter: Meter, hours: Mapping[str, Sequence[MeterHour
     Nothing is taken from time that the meter did not observe. An hour can come out negative, since meters are not read
     at the same moments: the hours of a year add up all the same.
     """
-    net = {hour.time: hour for hour in hours.get(meter.id, ())}
+    metered = {hour.time: hour for hour in hours.get(meter.id, ())}
+    net, power = dict(metered), hhv_power(meter)
     for child in plant.children(meter):
-        ratio = units.ratio(child.amount_unit, meter.amount_unit)
+        ratio = amount_ratio(child, meter)
         for sub in hours.get(child.id, ()):
             own = net.get(sub.time)
             if meter.kind == "quantity":
-                own, share = own or MeterHour(meter.id, sub.time, 0, 0, 0, None), 1.0
+                own, share = own or MeterHour(meter.id, sub.time, 0, 0, 0, None), ratio
             elif own:
-                share = min(1, own.observed_s / sub.observed_s) if sub.observed_s else 1
+                share = ratio * (min(1, own.observed_s / sub.observed_s) if sub.observed_s else 1)
             else:
                 continue
-            rest = own.quantity - share * ratio * sub.quantity
-            with_hhv = rest * (own.quantity_with_hhv / own.quantity) if own.quantity else 0
-            net[sub.time] = own._replace(quantity=rest, quantity_with_hhv=with_hhv)
+            rest, known, hhv = own.quantity - share * sub.quantity, own.quantity_with_hhv, own.hhv
+            if (gross := metered.get(sub.time)) and gross.quantity:
+                known = rest * (gross.quantity_with_hhv / gross.quantity)
+            elif sub.hhv and meter.hhv_unit and child.hhv_unit and (taken := share * sub.quantity_with_hhv):
+                # With nothing of its own in the hour, the meter gives up the very heat that its sub-meter counts.
+                sub_hhv = sub.hhv * units.ratio(child.hhv_unit, meter.hhv_unit) / _warmer(child, meter)
+                weighted = (known * hhv**power if hhv else 0) - taken * sub_hhv**power
+                known, hhv = known - taken, (weighted / (known - taken)) ** power
+            net[sub.time] = own._replace(quantity=rest, quantity_with_hhv=known, hhv=hhv)
     return list(net.values())
+
+
+def _warmer(child: Meter, parent: Meter) -> float:
+    return volume_at(volume=1, temperature_c=child.reference_c, reference_c=parent.reference_c)
+
+
+def amount_ratio(child: Meter, parent: Meter) -> float:
+    """The parent's units in one of its sub-meter's, each at its own reference temperature."""
+    return units.ratio(child.amount_unit, parent.amount_unit) * _warmer(child, parent)
 
 
 class Burning:

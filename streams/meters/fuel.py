@@ -1,5 +1,6 @@
 """The factor for a meter's fuel, and the way from the meter's unit to the factor's."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from calculators import combustion
@@ -148,6 +149,16 @@ def usual_hhv(site: Site, meter: Meter) -> float | None:
     return _default_hhv(site, meter, _LATEST, [])[0] if meter.hhv_unit else None
 
 
+def co2_against_published(site: Site, meter: Meter) -> float | None:
+    """The site's CO2 factor as a multiple of the published one, where there are both."""
+    plain = meter.model_copy(update={"factors": {}, "carbon_content": None})
+    with suppress(CannotCompute):
+        rules = fuel_rule(site, meter, "CO2", _LATEST), fuel_rule(site, plain, "CO2", _LATEST)
+        own, published = (rule.mass_kg(rule.activity(1, 0, None)) for rule in rules)
+        return own / published if published else None
+    return None
+
+
 def fuel_rule(site: Site, meter: Meter, gas: str, year: int) -> FuelRule:
     method, used = _factor(site, meter, gas, year)
     factor, unit = used[0], meter.amount_unit
@@ -182,13 +193,19 @@ def check_fuel(site: Site, meter: Meter) -> list[str]:
     own = bool(meter.factors or meter.carbon_content)
     for key, value, known in (
         ("fuel", meter.fuel, fuels.fuels(site.factor_rows)),
-        ("use", meter.use, (*fuels.uses(meter.fuel, site.factor_rows), "industrial")),
+        ("use", meter.use, {*fuels.uses(meter.fuel, site.factor_rows), "industrial"}),
     ):
         if value not in known and not own:
             raise ValueError(
                 f"{key} = {value!r} has no factor: {choices(value, known)} "
                 f'Or give the site\'s own, as factors = {{ CO2 = "… g/{meter.amount_unit}" }}'
             )
+    abroad = site.region not in {*fuels.REGIONS, *(row.region for row in site.factor_rows)}
+    if abroad and not own and not site.factor_rows and site.factor_sets == Site.model_fields["factor_sets"].default:
+        raise ValueError(
+            f"region = {site.region!r} is none of {', '.join(fuels.REGIONS)}, and the built-in factors are Canada's: "
+            "give the site's own factors, or name the factor_sets that you mean to use"
+        )
     if meter.technology and meter.technology not in (known := fuels.technologies(meter.fuel, site.factor_rows)):
         raise ValueError(f"technology = {meter.technology!r} has no factor: {choices(meter.technology, known)}")
     lacking: list[str] = []

@@ -54,9 +54,13 @@ def from_rates(meter: Meter, readings: Sequence[MeterReading]) -> Iterator[Use]:
             yield Use(span, rate * meter.amount_per_hour * hours, reading.hhv)
 
 
+def hhv_power(meter: Meter) -> int:
+    """A quantity of energy is divided by its heat value, so the mean that gives the right total is the harmonic one."""
+    return -1 if units.dimension(meter.amount_unit) == "energy" else 1
+
+
 def meter_hours(meter: Meter, calendar: Calendar, span: Span, uses: Iterable[Use]) -> list[MeterHour]:
-    # A quantity of energy is divided by its heat value, so the mean that gives the right total is the harmonic one.
-    power = -1 if units.dimension(meter.amount_unit) == "energy" else 1
+    power = hhv_power(meter)
     sums: dict[datetime, list[float]] = {}
     for use in uses:
         if inside := use.span.within(span):

@@ -1,7 +1,7 @@
 """From a register's readings, faults and all, to the quantity used between them.
 
 The walk goes from one good reading to the next. Where the next reading is not a plausible rise, it looks ahead until
-the register either comes back, or has risen twice from its new level. Each step depends only on the step before it and
+the register either comes back, or rises from its new level. Each step depends only on the step before it and
 on the readings up to its `examined`, so the walk can start again from any stored step.
 """
 
@@ -15,8 +15,8 @@ from streams.plant.meter import Meter
 JITTER = 0.01
 """A fall of at most this share of the reading is never a reset."""
 RISES_TO_SETTLE = 2
-WATCH = timedelta(days=7)
-"""For this long, a leap back to the old level undoes a reset, a rollover or a replacement."""
+WATCH_READINGS, WATCH = 20, timedelta(days=7)
+"""Until both of these have passed, a leap back to the old level undoes a reset, a rollover or a replacement."""
 CATCH_UP_HOURS = 24
 """A register that froze may make up this many hours of `max_per_hour` in one step."""
 SPIKE_READINGS = 3
@@ -96,7 +96,7 @@ class _Lookout:
         examined = following + SPIKE_READINGS + RISES_TO_SETTLE
         if back := self._back_from_spike():
             return self._rise(back, "spike", examined)
-        if self.previous is None and self.good.value == 0 and self._is_false_start(examined):
+        if self.previous is None and self._is_false_start(examined):
             return _Decision(following, None, "false-start", examined)
         return self._rise(following, "rise", examined)
 
@@ -115,30 +115,31 @@ class _Lookout:
         return None
 
     def _is_false_start(self, examined: int) -> bool:
-        """A first reading of zero, then a leap a thousand times faster than what follows."""
+        """A first reading, then a leap to more than twice it, a thousand times faster than what follows."""
         landed, later = self.points[self.index + 1], self.points[min(examined, len(self.points) - 1)]
         if later.value <= landed.value:
             return False
         pace = (later.value - landed.value) / _hours(landed.time, later.time)
-        return landed.value > 1000 * pace * _hours(self.good.time, landed.time)
+        leap = landed.value - self.good.value
+        return leap > self.good.value and leap > 1000 * pace * _hours(self.good.time, landed.time)
 
     def _past_fault(self) -> _Decision:
         points, first = self.points, self.index + 1
-        run, rises, settled = first, 0, None
+        run, rises, pace, settled = first, 0, 0.0, None
         for index in range(first, len(points)):
             point, last = points[index], points[index - 1]
-            if self._plausible(self.good, point) and not (
-                index > first and point.value == last.value and self._far(run)
-            ):
-                if settled and not self._leaps_back(settled.to, index):
+            stuck = index > first and point.value == last.value and self._far(run)
+            if self._plausible(self.good, point) and not stuck:
+                if settled and not self._leaps_back(run, index, pace):
                     return settled._replace(examined=index)
                 return self._rise(index, self._fault(points[first]), index)
-            if index > first and not settled:
+            if settled:
+                if index - settled.examined > WATCH_READINGS and point.time - points[settled.examined].time > WATCH:
+                    return settled._replace(examined=index)
+            elif index > first:
                 run, rises = (run, rises + (point.value > last.value)) if self._plausible(last, point) else (index, 0)
-                if rises >= RISES_TO_SETTLE and self._far(run):
-                    settled = self._new_level(run, self._pace(run, index))
-            if point.time - points[run].time > WATCH and (settled := settled or self._rollover(run, 0)):
-                return settled._replace(examined=index)
+                pace = self._pace(run, index) if rises else 0
+                settled = self._settled(run, rises, pace, index) if rises and self._far(run) else None
             lasting = index - first > STEP_BACK_READINGS and point.time - points[first].time > STEP_BACK_LASTS
             if lasting and self._fault(point) == self._fault(points[first]) == "jitter":
                 return _Decision(first, 0, "jitter", index)
@@ -146,6 +147,16 @@ class _Lookout:
         if self._fault(points[-1]) == "jitter":
             undecided = undecided._replace(quantity=0, kind="jitter")
         return (settled or self._rollover(run, 0) or undecided)._replace(examined=len(points))
+
+    def _settled(self, run: int, rises: int, pace: float, index: int) -> _Decision | None:
+        """One rise is enough for a count from zero at the meter's own pace, which may soon pass the old level."""
+        decision, before = (
+            self._new_level(run, pace)._replace(examined=index),
+            self.previous.pace if self.previous else 0,
+        )
+        expected = self._expected(run, 0)
+        in_step = decision.quantity is not None and 0 < decision.quantity <= 3 * expected and pace <= 3 * before
+        return decision if rises >= RISES_TO_SETTLE or in_step else None
 
     def _fault(self, point: Point) -> str:
         if point.value > self.good.value:
@@ -161,10 +172,10 @@ class _Lookout:
         start, end = self.points[first], self.points[last]
         return max(end.value - start.value, 0) / _hours(start.time, end.time)
 
-    def _leaps_back(self, run: int, index: int) -> bool:
+    def _leaps_back(self, run: int, index: int, pace: float) -> bool:
         """Whether the register regained its old level in one leap. After a real reset it climbs there."""
         last, point = self.points[index - 1], self.points[index]
-        leap, usual = point.value - last.value, self._pace(run, index - 1) * _hours(last.time, point.time)
+        leap, usual = point.value - last.value, max(pace, self._pace(run, index - 1)) * _hours(last.time, point.time)
         if self.points[run].value > self.good.value:
             return leap < 0
         return leap > max((self.good.value - self.points[run].value) / 2, 5 * usual)

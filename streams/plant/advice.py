@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from factors.fuels import REGIONS
-from streams.meters.fuel import check_fuel, usual_hhv
+from streams.meters.fuel import check_fuel, co2_against_published, usual_hhv
 from streams.plant.model import Plant, named
 
 
@@ -21,6 +21,11 @@ def advice(plant: Plant) -> Iterator[str]:
         published = usual_hhv(plant.site, meter.model_copy(update={"hhv": None}))
         if meter.hhv and published and not published / 2 < meter.hhv < published * 2:
             yield f"{named(meter)}: hhv = {meter.hhv:g} {meter.hhv_unit} is far from the published {published:.4g}"
+        if (times := co2_against_published(plant.site, meter)) is not None and not 0.5 < times < 2:
+            yield f"{named(meter)}: its CO2 factor is {times:.3g} times the published one: check its unit"
+        for stack in plant.stack:
+            if meter.parent in stack.covers and meter.id not in stack.covers:
+                yield f"{named(stack)} covers {meter.parent!r} less its sub-meter {meter.id!r}, which still counts"
         if meter.kind == "register" and not meter.max_per_hour:
             yield f"{named(meter)}: with no max_per_hour, a leap of the register counts until it falls back"
     for fuel in sorted({row.fuel for row in plant.site.factor_rows} - {meter.fuel for meter in plant.meter}):

@@ -55,7 +55,8 @@ class Meter(SourceSettings):
             raise ValueError("max_per_hour goes with a register or a rate only")
         if self.hhv and not self.hhv_unit:
             raise ValueError('hhv needs hhv_unit, such as "MJ/m3"')
-        if self.hhv_unit and units.dimension(units.split_ratio(self.hhv_unit)[0]) != "energy":
+        heat = [units.dimension(part) for part in units.split_ratio(self.hhv_unit or "MJ/m3")]
+        if heat not in (["energy", "volume"], ["energy", "mass"]):
             raise ValueError(f'hhv_unit = {self.hhv_unit!r}: give an energy over a volume or a mass, such as "MJ/m3"')
         if self.density and not units.split_quantity(self.density)[0]:
             raise ValueError("density must be above zero")

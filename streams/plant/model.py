@@ -124,7 +124,7 @@ class Plant(Model):
         settings = [section_of(source), own(source), self.site.timezone, self._covers.get(source.id)]
         if isinstance(source, Meter):
             factors = [self.site.region, self.site.search_order, self.site.factor_rows]
-            return [*settings, *factors, sorted((c.id, c.unit) for c in self.children(source))]
+            return [*settings, *factors, sorted((c.id, c.unit, c.reference_c) for c in self.children(source))]
         if isinstance(source, Stack):
             return [*settings, [own(self.sources[covered]) for covered in source.covers]]
         return settings
@@ -170,6 +170,8 @@ class Plant(Model):
                 raise ValueError(f"{key} = {name!r} meters {other.fuel}, not {meter.fuel}: the fuel must be the same")
             if units.dimension(other.amount_unit) != units.dimension(meter.amount_unit):
                 raise ValueError(f"unit = {meter.unit!r} cannot be converted to that of {key} {name!r}, {other.unit!r}")
+            if len({units.dimension(units.split_ratio(m.hhv_unit)[1]) for m in (meter, other) if m.hhv_unit}) > 1:
+                raise ValueError(f"hhv_unit = {meter.hhv_unit!r} cannot be converted to that of {key} {name!r}")
         path = [meter.id]
         while path[-1] in self.meters and (parent := self.meters[path[-1]].parent):
             if parent in path:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from factors.coefficients import coefficient, technologies
 from streams.calendar import EPOCH, FOREVER, Calendar, Span
 from streams.fields import MAX_POTS, Amount, AnodeParameters, Efficiency, Kiloamperes, Model, Positive, PotName
-from streams.plant.source import CoefficientSet, Moment, SourceSettings, choices
+from streams.plant.source import CoefficientSet, Moment, SourceSettings
 
 Feed = Literal["voltage", "events"]
 
@@ -54,7 +54,7 @@ class Potline(SourceSettings, SiteCoefficients, AnodeParameters):
         BeforeValidator(lambda name: "overvoltage" if name == "pechiney" else name),
     ] = "slope"
     feed: Feed = "voltage"
-    current_ka: Annotated[Kiloamperes, Field(gt=0)]
+    current_ka: Annotated[Kiloamperes, Field(ge=1)]
     current_efficiency_pct: Efficiency
     target_v: Annotated[float, Field(gt=0, le=20)] | None = None
     scan_s: Annotated[float, Field(ge=0.01, le=600)] = 1
@@ -65,6 +65,13 @@ class Potline(SourceSettings, SiteCoefficients, AnodeParameters):
     min_duration_s: Amount = 0
     count_starting_pots: bool = True
     change: list[Change] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _slow_scans_leave_no_gap(cls, table: object) -> object:
+        if isinstance(table, dict) and isinstance(scan_s := table.get("scan_s"), int | float) and 30 < scan_s <= 600:
+            return {"max_gap_s": scan_s} | table
+        return table
 
     @field_validator("pots", mode="before")
     @classmethod
@@ -80,7 +87,7 @@ class Potline(SourceSettings, SiteCoefficients, AnodeParameters):
         if repeated := [pot for pot, count in Counter(self.pots).items() if count > 1]:
             raise ValueError(f"pots names {repeated[0]!r} twice")
         if self.technology not in (known := technologies(self.coefficients)):
-            remedy = choices(self.technology, known)
+            remedy = f"give one of {', '.join(known)}"
             raise ValueError(f"technology = {self.technology!r} is not in {self.coefficients}: {remedy}")
         if not self.out_below_v < self.end_v <= self.trigger_v:
             raise ValueError(

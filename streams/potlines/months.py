@@ -44,15 +44,17 @@ class LineYear:
         self.amounts = {name: self._amounts(name) for name in AMOUNTS}
 
     def _amounts(self, name: str) -> dict[date, float]:
-        """By month. A year's amount goes to the months with no record, by Faraday production or else by length."""
+        """By month. A year's amount goes to the months with no record, by Faraday production if readings cover them."""
         recorded = {month: value for month in self.parts if (value := self.records.amount(month, name)) is not None}
         if (total := self.records.amount(None, name)) is None:
             return recorded
         december = months_of(min(self.parts).year)[-1]
         rest = {month: parts for month, parts in self.parts.items() if month not in recorded}
         weights = {month: sum(part.activity.cell_ka_s for part in parts) for month, parts in rest.items()}
-        if not any(weights.values()):
-            weights = {month: self.plant.calendar.month(month).seconds for month in rest}
+        lengths = {month: self.plant.calendar.month(month).seconds for month in rest}
+        observed_s = sum(part.activity.observed_s for parts in rest.values() for part in parts)
+        if not any(weights.values()) or observed_s < 0.9 * sum(lengths.values()):
+            weights = lengths
         try:
             return recorded | rest_of_year(total, recorded.values(), weights)
         except CannotCompute as error:

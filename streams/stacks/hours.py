@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import groupby, pairwise
 from statistics import fmean
 from typing import NamedTuple
@@ -29,6 +30,8 @@ class StackHour(NamedTuple):
     in_progress: bool
     rule: str
     value: float | None
+    normalised: bool = False
+    """Whether it is a flow that came at actual conditions."""
 
     @property
     def needs_substitute(self) -> bool:
@@ -43,7 +46,8 @@ def valid_value(stack: Stack, reading: StackReading, parameter: str) -> float | 
     if parameter != "flow" or stack.flow_conditions == "reference":
         return value
     if reading.temperature_c is None or reading.pressure_kpa is None:
-        return None if stack.flow_conditions == "actual" else value
+        half = reading.temperature_c is not None or reading.pressure_kpa is not None
+        return None if half or stack.flow_conditions == "actual" else value
     return volume_at(
         volume=value,
         temperature_c=reading.temperature_c,
@@ -52,13 +56,13 @@ def valid_value(stack: Stack, reading: StackReading, parameter: str) -> float | 
     )
 
 
+def _quarter(stack: Stack, hour: Span, time: datetime) -> int:
+    return int((time - hour.start).total_seconds() // max(QUARTER_S, stack.interval_s))
+
+
 def _by_quadrants(stack: Stack, hour: Span, readings: Sequence[StackReading], valid: Sequence[datetime]) -> bool:
     """40 CFR 75.10(d). A quarter with no readings at all is one in which the unit ran."""
-    length_s = max(QUARTER_S, stack.interval_s)
-
-    def quarter(time: datetime) -> int:
-        return int((time - hour.start).total_seconds() // length_s)
-
+    length_s, quarter = max(QUARTER_S, stack.interval_s), partial(_quarter, stack, hour)
     idle = {quarter(r.time) for r in readings} - {quarter(r.time) for r in readings if r.operating_fraction}
     lacking = set(range(max(1, int(hour.seconds // length_s)))) - idle - set(map(quarter, valid))
     excused = {quarter(r.time) for r in readings if r.status in ("calibration", "maintenance")}
@@ -79,8 +83,16 @@ def _hour(stack: Stack, hour: Span, readings: Sequence[StackReading], now: datet
     reached = readings[-1].time + timedelta(seconds=stack.interval_s) if readings else hour.end
     in_progress = max(now, reached) < hour.end
     length_s = (reached - hour.start).total_seconds() if in_progress else hour.seconds
+    if not fraction and not in_progress:
+        quarters = max(1, int(hour.seconds // max(QUARTER_S, stack.interval_s)))
+        fraction = max(0, 1 - len({_quarter(stack, hour, reading.time) for reading in readings}) / quarters)
+    actual = [
+        r for r in readings if stack.flow_conditions != "reference" and None not in (r.temperature_c, r.pressure_kpa)
+    ]
     for parameter in stack.parameters:
-        points = {r.time: value for r in readings if (value := valid_value(stack, r, parameter)) is not None}
+        normalised = parameter == "flow" and bool(actual)
+        own = actual if normalised else readings
+        points = {r.time: value for r in own if (value := valid_value(stack, r, parameter)) is not None}
         if not fraction:
             rule = "off"
         elif in_progress:
@@ -88,7 +100,7 @@ def _hour(stack: Stack, hour: Span, readings: Sequence[StackReading], now: datet
         else:
             rule = "valid" if _is_valid(stack, hour, readings, list(points)) else "missing"
         mean = fmean(points.values()) if rule in ("valid", "so-far") else None
-        yield StackHour(stack.id, hour.start, parameter, length_s, fraction, in_progress, rule, mean)
+        yield StackHour(stack.id, hour.start, parameter, length_s, fraction, in_progress, rule, mean, normalised)
 
 
 def measured_hours(

@@ -21,7 +21,7 @@ def test_each_set_has_its_own_potline_technologies():
         ("ec-2004", "slope_cf4", [0.14, 0.29, 0.067, 0.18]),
         ("ec-2004", "slope_c2f6", [0.018, 0.029, 0.003, 0.018]),
         ("ec-2004", "overvoltage_cf4", [1.9, 1.9, None, None]),
-        ("ec-2004", "c2f6_ratio", [0.1, 0.1, None, None]),
+        ("ec-2004", "c2f6_ratio", [0.1, 0.1, 0.1, 0.1]),
         ("ec-2004", "net_anode_t_per_t", [0.4, 0.4, None, None]),
         ("ec-2004", "soluble_matter_kg_per_t", [None, None, 0.5, 4.0]),
         ("ec-2004", "dust_carbon_t_per_t", [None, None, 0, 0]),

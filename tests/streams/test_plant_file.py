@@ -26,7 +26,7 @@ OTHER = METER.replace('"gas"', '"sub"')
         (SITE + LINE.replace("94.5", "0.94"), ["line-1", "current_efficiency_pct = 0.94", "in percent"]),
         (SITE + LINE.replace("= 400", '= "400"'), ["current_ka = '400'", "number"]),
         (SITE + LINE.replace("= 400", "= 400000"), ["current_ka = 400000", "1500"]),
-        (SITE + LINE.replace("CWPB", "CWBP"), ["technology", "did you mean 'CWPB'"]),
+        (SITE + LINE.replace("CWPB", "CWBP"), ["technology", "give one of CWPB"]),
         (SITE + LINE.replace("CWPB", "VSS") + 'pfc_method = "pechiney"', ["overvoltage_cf4", "site's own"]),
         (SITE + LINE + 'pfc_method = "measured"', ["collection_efficiency_pct"]),
         (SITE + LINE + "end_v = 9", ["end_v", "trigger_v"]),
@@ -52,6 +52,9 @@ OTHER = METER.replace('"gas"', '"sub"')
         (SITE + METER + 'factors = { CO2 = "1900" }', ["factors.CO2", "1900"]),
         (SITE + METER + 'factors = { CO2 = "1900 m3/g" }', ["factors.CO2", "mass"]),
         (SITE + METER + 'parent = "sub"' + OTHER + 'parent = "gas"', ["cycle", "gas -> sub -> gas"]),
+        (SITE.replace('"QC"', '"PQ"') + METER, ["region = 'PQ'", "QC", "Canada's"]),
+        (SITE + METER + 'hhv_unit = "MJ/h"', ["hhv_unit", "volume or a mass"]),
+        (SITE + LINE.replace("= 400", "= 0.4"), ["current_ka = 0.4"]),
         (SITE + METER + 'parent = "gas"', ["cycle"]),
         (SITE + METER + OTHER + 'parent = "gaz"', ["parent = 'gaz'", "did you mean 'gas'"]),
         (SITE + METER + OTHER.replace("natural-gas", "propane") + 'parent = "gas"', ["fuel must be the same"]),
@@ -93,3 +96,8 @@ def test_advice_names_what_will_be_a_gap():
     text = " ".join(advice(parse_plant(SITE + LINE.replace("CWPB", "VSS") + own_fuel)))
     assert "binder_pct" in text
     assert "no CH4 factor" in text
+
+
+def test_advice_names_a_factor_in_the_wrong_unit():
+    (warning,) = advice(parse_plant(SITE + METER + 'max_per_hour = 9\nfactors = { CO2 = "1926 kg/m3" }'))
+    assert "1e+03 times" in warning

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from math import fsum
 
 from calculators.stack import volume_at
-from factors import units
 from services.inventory.analysis.checker import Checker
 from services.inventory.analysis.model import Check
 from services.inventory.analysis.words import Words
@@ -13,6 +12,7 @@ from services.inventory.analysis.years import WHOLE_PCT, whole_months
 from services.inventory.year import Year
 from services.store import checks
 from services.store.database import Connection
+from streams.meters.emissions import amount_ratio
 from streams.plant.meter import Meter
 from streams.plant.model import Source
 from streams.plant.stack import Stack
@@ -25,7 +25,7 @@ FARADAY_PCT = 3
 
 def _quantities(year: Year, meter: Meter, like: Meter) -> dict[int, float]:
     """By whole month, in the unit and at the temperature of `like`."""
-    ratio = units.ratio(meter.amount_unit, like.amount_unit)
+    ratio = amount_ratio(meter, like)
     ratio *= volume_at(volume=1, temperature_c=meter.reference_c, reference_c=like.reference_c)
     months = whole_months(year, meter)
     return {number: ratio * month.activity.get("quantity", 0) if month else 0 for number, month in months.items()}

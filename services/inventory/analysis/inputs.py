@@ -7,7 +7,6 @@ from math import fsum, sqrt
 from typing import NamedTuple
 
 from calculators.uncertainty import Input, Product
-from factors import units
 from factors.coefficients import all_coefficients
 from factors.fuels import published_factors
 from factors.uncertainty import national_uncertainty
@@ -15,6 +14,7 @@ from services.inventory.analysis.model import Origin
 from services.inventory.model import Row
 from services.inventory.year import Year
 from streams.emissions import Basis, Factor
+from streams.meters.emissions import amount_ratio
 from streams.plant.meter import Meter
 from streams.plant.model import Source
 from streams.plant.stack import Stack
@@ -125,7 +125,7 @@ class Inputs:
         if isinstance(source, Meter) and (net := self._summed(source.id, "net_quantity")) > 0:
             gross = self._summed(source.id, "quantity")
             subs = {
-                child: self._summed(child.id, "quantity") * units.ratio(child.amount_unit, source.amount_unit)
+                child: self._summed(child.id, "quantity") * amount_ratio(child, source)
                 for child in self.year.plant.children(source)
             }
             if (whole := fsum(subs.values())) > 0:

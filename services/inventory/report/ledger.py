@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from factors import units
 from factors.gwp import gwp
 from services.inventory.model import Inventory, Row
 from services.inventory.report import equations
@@ -13,6 +12,7 @@ from services.inventory.report.figures import Figure, agree, echo, not_negative,
 from services.inventory.totals import row_months
 from services.inventory.year import Year
 from streams.emissions import SITE, Emission, Factor
+from streams.meters.emissions import amount_ratio
 from streams.plant.meter import Meter
 
 _BY_GAS = ("factor", "molar_mass", "mass_fraction", "abatement_pct")
@@ -88,7 +88,7 @@ class Ledger:
             meter, whole, net = self.plant.meters[name], wholes[name, month], activity["net_quantity"]
             subs = (sub for sub in self.plant.children(meter) if (sub.id, month) in wholes)
             # Where the meter missed part of the month, less is taken from it than its sub-meters show.
-            less = summed(wholes[sub.id, month] * units.ratio(sub.amount_unit, meter.amount_unit) for sub in subs)
+            less = summed(wholes[sub.id, month] * amount_ratio(sub, meter) for sub in subs)
             less = less if agree(whole - less, net) else Figure(float(whole) - net)
             self.metered[name, month] = Metered(whole, less, pinned(net, whole - less))
 

@@ -194,6 +194,7 @@ CREATE TABLE stack_hour (
     in_progress boolean NOT NULL,
     rule text NOT NULL,
     value double precision,
+    normalised boolean NOT NULL,
     PRIMARY KEY (source, time, parameter)
 );
 CREATE INDEX stack_hour_valid ON stack_hour (source, parameter, time) WHERE rule = 'valid';

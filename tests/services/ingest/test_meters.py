@@ -28,7 +28,7 @@ def test_a_fall_adds_nothing_until_later_readings_settle_it(works):
         totals.append(((plant.kg("gas", "CO2") or 0) / 1.926, "register-undecided" in plant.gaps()))
     assert totals == [
         (0, False),
-        *[(approx(n), u) for n, u in ((10, False), (10, True), (10, True), (22, False), (30, False))],
+        *[(approx(n), u) for n, u in ((10, False), (10, True), (17, False), (22, False), (30, False))],
     ]
 
 
@@ -154,3 +154,16 @@ def test_mobile_combustion_is_a_category_of_its_own(works):
     plant = works(meter("quantity", "L", fuel="diesel") + 'use = "mobile-off-road"')
     plant.send(hourly(1000))
     assert {row.category for row in plant.inventory().rows} == {"mobile-combustion"}
+
+
+def test_a_sub_meter_of_deliveries_takes_from_them_the_heat_that_it_counts(works):
+    heat = PER_GJ + 'hhv_unit = "MJ/m3"\n'
+    plant = works(meter("quantity") + heat + meter(name="shop") + heat + 'parent = "gas"')
+    plant.send([*hourly(1000, hhv=42), *hourly(0, 300, 600, 900, name="shop", hhv=42)])
+    assert (plant.kg("gas", "CO2"), plant.kg("shop", "CO2")) == approx((4.2 * 50, 37.8 * 50))
+
+
+def test_a_sub_meter_at_another_temperature_is_converted_before_it_is_subtracted(works):
+    plant = works(meter() + meter(name="shop") + 'parent = "gas"\nreference_c = 0')
+    plant.send([*hourly(0, 1000), *hourly(0, 900, name="shop")])
+    assert plant.kg("gas", "CO2") + plant.kg("shop", "CO2") == approx(1926)

@@ -269,3 +269,16 @@ def test_measured_pfcs_are_divided_by_the_collection_efficiency(works):
     plant.send([record("line", "2025-06", aluminium_t=1000, duct_cf4_kg=38)])
     assert plant.kg("line", "CF4") == approx(40)
     assert "duct_c2f6_kg" in plant.gaps()["not-computed"]
+
+
+def test_a_years_metal_does_not_all_fall_in_the_one_day_that_was_observed(works):
+    plant = works(EVENTS)
+    plant.send([*days(1), record("line", "2025", aluminium_t=3650)])
+    assert plant.query("SELECT tapped_t FROM potline.sources_monthly WHERE month = '2025-06-01'") == [(approx(300),)]
+    assert "no cell time" in plant.gaps()["not-computed"]
+
+
+def test_scans_a_minute_apart_each_stand_for_their_minute(works):
+    plant = works(LINE + "scan_s = 60")
+    plant.send(reading("pot_scan", "line", after(minutes=n), volts=[v, 4.2]) for n, v in enumerate([4.2, 30, 30]))
+    assert sums(plant)[:3] == (360, 1, 120)

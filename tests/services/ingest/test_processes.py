@@ -69,3 +69,26 @@ def test_a_month_whose_balance_is_negative_is_a_gap_until_the_years_analysis_men
     plant.send([record("shop", "2025", moisture_pct=1)])
     # 860 t in, 853.125 t out.
     assert plant.kg("shop", "CO2") == approx(6875 * 44 / 12 + 96_250)
+
+
+def test_a_months_own_parameter_holds_beside_the_years_amounts(works):
+    plant = works(process("anode-baking") + process("refrigerant", 'gas = "HFC-134a"').replace("shop", "cold"))
+    plant.send([record("shop", "2025", green_t=12_000, baked_t=11_400), record("cold", "2025", charge_kg=100)])
+    plant.send(
+        [record("shop", "2025-04", **BAKED, packing_coke_t_per_t=0.05), record("cold", "2025-04", leak_rate_pct=50)]
+    )
+    # Packing coke: (10,450 × 0.01 + 950 × 0.05) t × 91.9 %. Pitch: 600 - 72 t.
+    assert plant.kg("shop", "CO2") == approx((152 * 0.919 + 528) * 44 / 12 * 1000)
+    assert plant.kg("cold", "HFC-134a") == approx(17 + 33 * 30 / 365)
+
+
+def test_a_years_tar_is_taken_once_from_the_months_that_baked(works):
+    plant = works(process("anode-baking"))
+    plant.send([record("shop", "2025", tar_recovered_t=8), *(record("shop", f"2025-0{m}", **BAKED) for m in (4, 6))])
+    assert plant.kg("shop", "CO2") == approx((2 * (8.7305 + 44) - 8) * 44 / 12 * 1000)
+
+
+def test_a_record_of_disposal_alone_leaves_leakage_unknown(works):
+    plant = works(process("refrigerant", 'gas = "HFC-134a"\ncoefficients = "ipcc-2019"'))
+    plant.send([record("shop", "2025", retired_kg=10)])
+    assert (plant.kg("shop", "HFC-134a"), "coverage" in plant.gaps()) == (approx(3), True)

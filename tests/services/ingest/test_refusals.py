@@ -45,6 +45,7 @@ BAD = [
     (gas(5, valeu=5), "did you mean value"),
     (gas(5) | {"time": "2025-06-01T00:00:00"}, "no offset"),
     (gas(5) | {"time": "1970-01-01T00:00:00Z"}, "1990"),
+    (gas(5) | {"time": "1990-01-01T00:00:00+14:00"}, "1990"),
     (gas(5) | {"time": "9999-12-31T23:59:59-12:00"}, "1990"),
     (gas(5) | {"time": (datetime.now(UTC) + timedelta(days=2)).isoformat()}, "future"),
     (gas(5) | {"type": "meter"}, "meter_reading"),

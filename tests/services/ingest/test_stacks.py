@@ -173,3 +173,33 @@ def test_pfcs_in_a_potlines_duct_replace_the_calculated_ones_and_allow_for_the_h
     plant.send([*minutes(0, [0], cf4=1000, flow=22_414), record("line", "2025-06", aluminium_t=100)])
     assert plant.kg("stack", "CF4") == approx(88.004 / 0.8)
     assert (plant.kg("line", "CF4"), plant.kg("line", "CF4", memo=True)) == (None, approx(40))
+
+
+ACTUAL = {"temperature_c": 273.15, "pressure_kpa": 101.325}
+
+
+@pytest.mark.parametrize(
+    ("settings", "failed"), [("", {"pressure_kpa": None}), ('flow_conditions = "actual"', dict.fromkeys(ACTUAL))]
+)
+def test_an_actual_flow_is_missing_when_its_conditions_are(works, settings, failed):
+    plant = works(HOURLY + settings)
+    plant.send([*minutes(0, [0], co2=10, **ACTUAL), *minutes(1, [0], co2=20, **ACTUAL | failed)])
+    assert plant.kg("stack", "CO2") == approx(30 * KG / 2)
+
+
+def test_flows_with_and_without_their_conditions_are_a_gap_until_the_stack_says_which_it_sends(works):
+    plant = works(HOURLY)
+    plant.send([*minutes(0, [0], co2=10, **ACTUAL), *minutes(1, [0], co2=10)])
+    assert "flow_conditions" in plant.gaps()["mixed-flow-conditions"]
+
+
+def test_one_reading_of_an_idle_unit_does_not_stand_for_a_silent_hour(works):
+    plant = works(STACK)
+    plant.send([*minutes(0, co2=8), *minutes(1, [0], operating_fraction=0), *minutes(2, co2=8)])
+    assert plant.kg("stack", "CO2") == approx(2.75 * 8 * KG)
+
+
+def test_fuel_that_burns_in_a_month_when_its_stack_is_idle_is_a_gap(works):
+    plant = works(HOURLY + 'covers = ["gas"]\n' + GAS)
+    plant.send([*hours([None], operating_fraction=0), *register(0, 100)])
+    assert "0.1926 t" in plant.gaps()["covered-unmeasured"]

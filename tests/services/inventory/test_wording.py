@@ -55,6 +55,7 @@ FAULTS = [
     record("no-duct", "2025-06", duct_cf4_kg=2, aluminium_t=5, revision=1),
     *(reading("stack_reading", name, after(), co2=9) for name in ("blind", "strict")),
     reading("stack_reading", "duct", after(), cf4=1, flow=1000),
+    reading("stack_reading", "duct", after(hours=1), cf4=1, flow=1000, temperature_c=90, pressure_kpa=100),
     *(delivery(name, value) for name, value in (("covered", 900), ("main", 10), ("sub", 1500), ("blank", None))),
     delivery("energy", 100),
     *hours("register", [100, 110, 109.9, 120, 119.9, 130, 0, 140]),

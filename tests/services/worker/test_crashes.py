@@ -3,6 +3,8 @@
 import json
 import random
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psycopg
 import pytest
@@ -61,8 +63,10 @@ def test_crashes_rebalances_a_restart_poison_and_a_replay_give_the_inventory_of_
     works, plant_toml, kafka, start, tmp_path
 ):
     with ExitStack() as stack:
+        # A path that is short enough for a socket, so that the server comes back at the same address.
+        data = Path(stack.enter_context(TemporaryDirectory()))
         server = stack.enter_context(ExitStack())
-        url = server.enter_context(embedded_server(tmp_path / "data"))
+        url = server.enter_context(embedded_server(data))
         plant = Works(Database(url), plant_toml)
         stack.callback(plant.database.close)
         (tmp_path / "plant.toml").write_text(plant.toml)
@@ -109,7 +113,7 @@ def test_crashes_rebalances_a_restart_poison_and_a_replay_give_the_inventory_of_
         unstored = send(late)
         third.until("database is not available")
         assert kafka.committed() == total
-        assert server.enter_context(embedded_server(tmp_path / "data")) == url
+        assert server.enter_context(embedded_server(data)) == url
         total += unstored
         eventually(lambda: kafka.committed() == total and lag(survivor, third) == 0)
         third.until("ready")
