@@ -1,9 +1,10 @@
-"""100,000 pots at 1 Hz, through the broker to one worker. An argument gives other minutes than 10."""
+"""100,000 pots at 1 Hz, through the broker to two workers. Arguments give other minutes, and workers."""
 
 import re
 import sys
 import threading
 import time
+from contextlib import ExitStack
 from datetime import UTC, datetime
 
 import numpy as np
@@ -35,13 +36,15 @@ def watch(ingest: Ingest, start: int, delays: np.ndarray, done: threading.Event)
                 reached[line] = upto
 
 
-def main(minutes: float = 10) -> None:
+def main(minutes: float = 10, workers: float = 2) -> None:
     seconds, lines = round(60 * minutes), [Line(f"line-{n + 1}", n) for n in range(LINES)]
     delays, due, memory, done = np.full((LINES, seconds), np.inf), {}, [], threading.Event()
     with scratch() as folder, broker() as kafka, webhook() as hook, kafka_producer(kafka) as producer:
         toml = plant_toml(LINES, more=rule("long-anode-effect", over_s=OVER_S - 0.5, notify=[hook.url]))
         producer.check()
-        with ingesting(folder, toml) as ingest, worker(kafka, folder, wait=True) as process:
+        with ingesting(folder, toml) as ingest, ExitStack() as stack:
+            processes = [stack.enter_context(worker(kafka, folder, wait=True)) for _ in range(int(workers))]
+            time.sleep(8)  # for the group to settle
             start, monotonic_offset = int(time.time()) + 3, time.time() - time.monotonic()
             watcher = threading.Thread(target=watch, args=(ingest, start, delays, done))
             watcher.start()
@@ -53,7 +56,7 @@ def main(minutes: float = 10) -> None:
                         due.setdefault((line.source, str(pot + 1)), second)
                 time.sleep(max(0, second - time.time()))
                 producer.deliver(envelopes)
-                memory.append(resident_mb(process.pid))
+                memory.append(max(resident_mb(process.pid) for process in processes))
             time.sleep(10)
             done.set()
             watcher.join()
@@ -78,7 +81,7 @@ def main(minutes: float = 10) -> None:
         report(name, f"median {middle:.2f} s, p99 {high:.2f} s, most {np.max(values):.2f} s", "p99 under 2 s", high < 2)
     peaks = [max(part) for part in np.array_split(memory, 5)]
     flat = max(peaks) < 400 and peaks[-1] < 1.1 * peaks[1]
-    report("The worker's peak memory by fifth", ", ".join(f"{mb:.0f} MB" for mb in peaks), "flat, under 400 MB", flat)
+    report("A worker's peak memory by fifth", ", ".join(f"{mb:.0f} MB" for mb in peaks), "flat, under 400 MB", flat)
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ class Admission:
         if source is None:
             remedy = choices(reading.source, self.plant.sources)
             raise Unusable(f"source {reading.source!r} is not in plant.toml: {remedy}")
-        if isinstance(reading, Record):
+        if reading.type == "record":
             self._record(reading, source, now)
             return
         if reading.time > now + CLOCK_SKEW:
@@ -68,20 +68,21 @@ class Admission:
                 raise Unusable(f"{source.id!r} is a {section_of(source)}, which takes no {reading.type}")
 
     def _potline(self, reading: PotScan | PotStatus | AnodeEffect | LineStatus, line: Potline) -> None:
-        if not isinstance(reading, PotStatus):
+        if reading.type != "pot_status":
             wanted = "voltage" if isinstance(reading, PotScan) else "events"
-            feed = next(feed for span, feed in self._feeds[line.id] if span.holds(reading.time))
+            feeds = self._feeds[line.id]
+            feed = next(feed for span, feed in feeds if span.holds(reading.time)) if feeds[1:] else line.feed
             if feed != wanted:
                 raise Unusable(
                     f"{line.id!r} has feed = {feed!r} at that time, and a {reading.type} needs feed = {wanted!r}: "
                     "a [[potline.change]] sets the feed from a date"
                 )
-        if isinstance(reading, LineStatus):
+        if reading.type == "line_status":
             if (reading.pots_operating or 0) > len(line.pots):
                 raise Unusable(
                     f"pots_operating = {reading.pots_operating:g}, and {line.id!r} has {len(line.pots)} pots"
                 )
-        elif isinstance(reading, PotScan) and isinstance(reading.volts, list):
+        elif isinstance(reading, PotScan) and not isinstance(reading.volts, dict):
             if len(reading.volts) != len(line.pots):
                 raise Unusable(
                     f"volts has {len(reading.volts)} values, and {line.id!r} has {len(line.pots)} pots: "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
@@ -34,11 +34,16 @@ class Basis:
 
     @cached_property
     def id(self) -> int:
-        factors = [
-            (f.name, float(f.value), f.unit, f.citation, f.uncertainty_pct, f.carried_forward) for f in self.factors
-        ]
-        text = repr((self.method, self.activity_unit, factors))
-        return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True)
+        return _digest(self.method, self.activity_unit, self.factors)
+
+
+@lru_cache(maxsize=4096)
+def _digest(method: str, activity_unit: str, factors: tuple[Factor, ...]) -> int:
+    listed = [(f.name, float(f.value), f.unit, f.citation, f.carried_forward) for f in factors]
+    spreads = [None if f.uncertainty_pct is None else float(f.uncertainty_pct) for f in factors]
+    return int.from_bytes(
+        blake2b(repr((method, activity_unit, listed, spreads)).encode(), digest_size=8).digest(), signed=True
+    )
 
 
 class Emission(NamedTuple):

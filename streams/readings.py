@@ -1,6 +1,8 @@
 """Readings: one shape for HTTP, Kafka and files."""
 
+import math
 import re
+import struct
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
 from functools import cache
@@ -11,11 +13,14 @@ from pydantic import (
     AwareDatetime,
     BeforeValidator,
     Field,
+    GetPydanticSchema,
+    PlainSerializer,
     TypeAdapter,
     ValidationError,
     field_validator,
 )
 from pydantic_core import ErrorDetails
+from pydantic_core.core_schema import no_info_after_validator_function
 
 from streams.fields import (
     MAX_POTS,
@@ -32,6 +37,7 @@ from streams.fields import (
 
 FIRST_YEAR = 1990
 MAX_READING_BYTES = 1 << 20
+_EARLIEST, _LATEST = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (FIRST_YEAR, 9000))
 
 
 class Unusable(ValueError):
@@ -59,7 +65,7 @@ class Key(NamedTuple):
 
 
 def _in_utc(time: datetime) -> datetime:
-    if not datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) <= time < datetime(9000, 1, 1, tzinfo=UTC):
+    if not _EARLIEST <= time.timestamp() < _LATEST:
         raise ValueError(f"readings date from {FIRST_YEAR} to the present; check the sender's clock")
     return time.astimezone(UTC)
 
@@ -71,6 +77,21 @@ def _period(text: str) -> str:
 
 
 Volts = Annotated[float, Field(ge=-10, le=200)]
+
+
+def _packed(volts: list[float | None]) -> "memoryview[float]":
+    """Held as doubles, with NaN for null: a batch's million float objects would be slow to keep and to free."""
+    try:
+        return memoryview(struct.pack(f"{len(volts)}d", *volts)).cast("d")
+    except struct.error:
+        return _packed([math.nan if value is None else value for value in volts])
+
+
+ListedVolts = Annotated[
+    memoryview,
+    GetPydanticSchema(lambda _, schema_of: no_info_after_validator_function(_packed, schema_of(list[Volts | None]))),
+    PlainSerializer(lambda packed: [None if math.isnan(value) else value for value in packed]),
+]
 Signal = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
@@ -94,7 +115,7 @@ class PotScan(_Timed):
 
     type: Literal["pot_scan"] = "pot_scan"
     current_ka: Kiloamperes | None = None
-    volts: Annotated[list[Volts | None] | dict[str, Volts | None], Field(union_mode="left_to_right")]
+    volts: Annotated[ListedVolts | dict[str, Volts | None], Field(union_mode="left_to_right")]
 
 
 class PotStatus(_Timed):

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import cache
 
 from factors.coefficients import coefficient
 from streams.emissions import SITE, CannotCompute, Factor
 from streams.readings import Record
 
 
+@cache
 def unit_in(name: str) -> str:
     """The unit that a field's name ends with."""
     endings = {"_pct": "%", "_kg_per_t": "kg/t", "_t_per_t": "t/t", "_kg": "kg", "_t": "t"}
     return next((unit for ending, unit in endings.items() if name.endswith(ending)), "")
 
 
+@cache
 def published(coefficient_set: str, technology: str, name: str) -> Factor | None:
     found = coefficient(coefficient_set, technology, name)
     return Factor(name, found.value, found.unit, found.citation, found.uncertainty_pct) if found else None
@@ -30,7 +33,7 @@ class Records:
 
     def parameter(self, month: date | None, name: str, settings: object) -> Factor | None:
         """From the month's record, else the year's, else plant.toml."""
-        for period in (month, None):
+        for period in (month, None) if self.by_month else ():
             if (value := self.amount(period, name)) is not None:
                 return Factor(name, value, unit_in(name), f"Record for {self.by_month[period].period}")
         value = getattr(settings, name, None)

@@ -1,5 +1,6 @@
 """The `potline` command. Each command imports what it needs as it runs, so that help and small commands are quick."""
 
+import gc
 import signal
 import sys
 
@@ -38,6 +39,8 @@ for module in (*_DAILY, alerts, tokens, grafana, upkeep):
 def main() -> None:
     # A command that is told to stop unwinds as it does for Ctrl-C: transactions roll back, and servers are left.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A batch makes many short-lived objects and few cycles, so the default collects far more often than pays.
+    gc.set_threshold(50_000, 10, 20)
     try:
         app(prog_name="potline")
     except PotlineError as error:

@@ -7,11 +7,15 @@ from datetime import datetime
 from services.store.database import Connection
 from services.store.origins import Origin
 from services.store.rejected import Kept
+from services.store.scans import Minutes
 from services.store.sources import SourceState
 from streams.calendar import Span, at
 from streams.plant.model import Plant
 from streams.potlines.activity import Effect
 from streams.readings import Key, Reading
+
+FOLLOWING_SCANS = "following scans"
+"""A mark among a line's touched spans, for scans that cannot change the minutes before their own."""
 
 
 @dataclass
@@ -28,6 +32,8 @@ class Batch:
 
     touched: dict[str, dict[str, list[Span]]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
     """By source and type of reading, the times at which readings came or went."""
+    minutes: Minutes = field(default_factory=dict)
+    """Some of the minutes of scans as they are now stored, which need not be read back."""
     stored: list[Reading] = field(default_factory=list)
     """The readings that were new."""
     rejected: list[Kept] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """Computing again what a batch has touched, or all that a source has in a span."""
 
 from services.ingest import meters, potlines
-from services.ingest.batch import Batch
+from services.ingest.batch import FOLLOWING_SCANS, Batch
 from services.ingest.stacks import update_stack
 from services.ingest.voltages import reach, update_effects
 from services.store import audit_inputs, emissions, readings, scans, sources
@@ -33,6 +33,7 @@ def compute(batch: Batch) -> None:
         if process.id in touched:
             _update_process(batch, process)
     batch.touched.clear()
+    batch.minutes.clear()
 
 
 def _note_late_scans(batch: Batch) -> None:
@@ -40,7 +41,8 @@ def _note_late_scans(batch: Batch) -> None:
     calendar = batch.plant.calendar
     new_year = calendar.year(calendar.day_of(batch.now).year).start
     for name, touched in batch.touched.items() if batch.origin else ():
-        if late := [whole_minutes(span) for span in touched.get("pot_scan", ()) if span.start < new_year]:
+        scanned = (*touched.get("pot_scan", ()), *touched.get(FOLLOWING_SCANS, ()))
+        if late := [whole_minutes(span) for span in scanned if span.start < new_year]:
             audit_inputs.note_late_scans(batch.db, name, merged(late), batch.now)
 
 

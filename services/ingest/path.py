@@ -1,6 +1,7 @@
 """The ingest transaction. HTTP, files, connectors and workers all come through `Ingest.submit`."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from services.store.database import Database, DatabaseAway
 from services.store.origins import FILE, RETRY, Origin
 from services.store.rejected import Rejection
 from streams.admission import CLOCK_SKEW, Admission
-from streams.calendar import INSTANT, Span, at
+from streams.calendar import INSTANT, Span
 from streams.plant.model import Plant
 from streams.plant.potline import Potline
 from streams.readings import Message, PotScan, PotStatus, Reading, Unusable, decode
@@ -202,7 +203,7 @@ class Ingest:
 
 
 def _check_voltages_kept(batch: Batch, reading: Reading) -> None:
-    if isinstance(reading, PotScan | PotStatus) and (kept_from := batch.states[reading.source].voltages_from):
+    if (kept_from := batch.states[reading.source].voltages_from) and isinstance(reading, PotScan | PotStatus):
         line = batch.plant.sources[reading.source]
         if isinstance(line, Potline) and reading.time < kept_from + timedelta(seconds=line.max_gap_s):
             raise Unusable(
@@ -212,12 +213,10 @@ def _check_voltages_kept(batch: Batch, reading: Reading) -> None:
 
 def _account(batch: Batch, accepted: Sequence[tuple[Message, Reading]], origin: Origin, outcome: Outcome) -> None:
     """Keeps track of each source's newest reading, of what an import brought, and of rejections made good."""
-    times: dict[str, Span] = {}
+    by_source: dict[str, list[datetime]] = defaultdict(list)
     for _, reading in accepted:
-        span = times.get(reading.source)
-        if span is None or not span.holds(reading.time):
-            own = at(reading.time)
-            times[reading.source] = Span(min(span.start, own.start), max(span.end, own.end)) if span else own
+        by_source[reading.source].append(reading.time)
+    times = {name: Span(min(own), max(own) + INSTANT) for name, own in by_source.items()}
     for name, span in times.items():
         state, newest = batch.states[name], min(span.end - INSTANT, batch.now + CLOCK_SKEW)
         state.newest = max(newest, state.newest or newest)

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
-from services.ingest.batch import Batch
+from services.ingest.batch import FOLLOWING_SCANS, Batch
 from services.ingest.voltages import by_source, reach, update_minutes
 from services.store import emissions, potlines, readings, scans
-from streams.calendar import DAY, FOREVER, INSTANT, Span, merged, months_of
+from streams.calendar import DAY, FOREVER, INSTANT, Span, merged, months_of, whole_minutes
 from streams.emissions import Emission, SourceMonth
 from streams.plant.potline import Feed, Potline
 from streams.potlines.activity import LineActivity, StatusSpan, judged, status_spans
@@ -28,6 +28,7 @@ def update_potlines(batch: Batch, lines: Sequence[Potline]) -> None:
         restated = update_statuses(batch, line, touched["pot_status"])
         with_scans = [run for span in restated for run in scans.runs(batch.db, line.id, reach(line, span))]
         stale_minutes[line] = [reach(line, span) for span in (*touched["pot_scan"], *with_scans)]
+        stale_minutes[line] += (Span(whole_minutes(s).start, reach(line, s).end) for s in touched[FOLLOWING_SCANS])
         stood = [Span(start, end + STATUS_STANDS) for start, end in touched["line_status"]]
         stale_hours[line] = _update_events(batch, line, [*touched["anode_effect"], *stood, *restated])
     changed, each_hour = update_minutes(batch, stale_minutes), []

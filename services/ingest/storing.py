@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from services.ingest.batch import Batch
+from services.ingest.batch import FOLLOWING_SCANS, Batch
 from services.store import readings, scans, sources
 from streams.calendar import MINUTE, Span, from_micros, merged
 from streams.plant.potline import Potline
-from streams.potlines.scans import Scans, Verdict, added, joined, tabulated
+from streams.potlines.scans import Scans, Verdict, added, joined, only_follows, tabulated
 from streams.potlines.voltages import MINUTE_US
 from streams.readings import Key, PotScan, Reading, key_of, values_of
 
 SAMPLES_AT_ONCE = 2_000_000
-"""How many voltages are held in memory at a time, however a batch is spread over time."""
+"""How many voltages are worked on at a time, however a batch is spread over time."""
+SAMPLES_HELD = 4 * SAMPLES_AT_ONCE
+"""How many are kept from being stored to being computed on."""
 
 
 def minutes_at_once(line: Potline) -> int:
@@ -86,6 +88,7 @@ def _by_minute(
 def _store_scans(batch: Batch, by_line: dict[str, dict[int, PotScan]], origin: int) -> Iterator[tuple[int, Verdict]]:
     lines = [line for line in batch.plant.potline if line.id in by_line]
     minutes = (minute for line in lines for minute in _by_minute(batch, line, by_line[line.id], origin))
+    held = 0
     while group := list(islice(minutes, min(map(minutes_at_once, lines), default=0))):
         spans: dict[str, list[Span]] = defaultdict(list)
         for (source, minute), _, _ in group:
@@ -93,13 +96,16 @@ def _store_scans(batch: Batch, by_line: dict[str, dict[int, PotScan]], origin: i
         stored = scans.load(batch.db, [(source, span) for source, own in spans.items() for span in merged(own)])
         changed: scans.Minutes = {}
         for key, places, fresh in group:
-            table, verdicts = added(stored.get(key) or joined([], 1), fresh)
+            before = stored.get(key) or joined([], 1)
+            table, verdicts = added(before, fresh)
             if table is not None:
                 stored[key] = changed[key] = table
             if "stored" in verdicts:
                 times = fresh.times_us[np.array(verdicts) == "stored"]
-                batch.touched[key[0]]["pot_scan"].append(
+                batch.touched[key[0]][FOLLOWING_SCANS if only_follows(before, fresh) else "pot_scan"].append(
                     Span(from_micros(int(times[0])), from_micros(int(times[-1]) + 1))
                 )
             yield from zip(places, verdicts, strict=True)
         scans.save(batch.db, changed)
+        held += sum(table.cells.size for table in changed.values())
+        batch.minutes |= {key: table for key, table in changed.items() if held < SAMPLES_HELD or key in batch.minutes}

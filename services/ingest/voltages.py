@@ -1,6 +1,6 @@
 """Computing minutes and anode effects again where scans or pot statuses changed."""
 
-from collections import defaultdict, deque
+from collections import ChainMap, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from typing import Protocol, TypeVar
@@ -81,12 +81,22 @@ def update_minutes(batch: Batch, stale: Mapping[Potline, Sequence[Span]]) -> dic
     return changed
 
 
+def _scans(batch: Batch, spans: Mapping[str, Span]) -> dict[str, list[Scans]]:
+    """By line, the stored minutes of its span in order. Those that the batch holds are not read."""
+    minutes = {name: [s.start + n * MINUTE for n in range((s.end - s.start) // MINUTE)] for name, s in spans.items()}
+    lacking = [
+        (name, run)
+        for name, own in minutes.items()
+        for run in merged(Span(time, time + MINUTE) for time in own if (name, time) not in batch.minutes)
+    ]
+    known = ChainMap(batch.minutes, scans.load(batch.db, lacking))
+    return {name: [known[name, time] for time in own if (name, time) in known] for name, own in minutes.items()}
+
+
 def _round(batch: Batch, windows: Mapping[Potline, Span], keys: set[EffectKey]) -> list[Potline]:
     """Adds the effects that it met to `keys`, and returns the lines whose change runs on past their window."""
     db, stretches = batch.db, [(line.id, span) for line, span in windows.items()]
-    stored: dict[str, list[Scans]] = defaultdict(list)
-    for (source, _), minute in scans.load(db, [(line.id, reach(line, span)) for line, span in windows.items()]).items():
-        stored[source].append(minute)
+    stored = _scans(batch, {line.id: reach(line, span) for line, span in windows.items()})
     statuses = by_source(potlines.statuses(db, stretches))
     before = by_source(potlines.effect_minutes.within(db, [(s, Span(lo - MINUTE, hi)) for s, (lo, hi) in stretches]))
     minutes, effect_minutes, running_on = [], [], []

@@ -62,8 +62,7 @@ def joined(parts: Sequence[Scans], width: int) -> Scans:
 
 
 def _thousandths(values: object) -> Cells:
-    scaled = np.array(values, dtype=np.float64)
-    scaled *= 1000
+    scaled = np.asarray(values, dtype=np.float64) * 1000
     np.rint(scaled, out=scaled)
     scaled[np.isnan(scaled)] = NULL
     return scaled.astype(np.int32)
@@ -74,8 +73,9 @@ def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Sequence[s
     column_of = cache(lambda: {pot: column for column, pot in enumerate(columns, 1)})
     cells = np.full((len(scans), 1 + len(columns)), UNNAMED, np.int32)
     cells[:, 0] = [UNNAMED if scan.current_ka is None else round(scan.current_ka * 1000) for scan in scans]
-    if whole := [row for row, scan in enumerate(scans) if isinstance(scan.volts, list)]:
-        millivolts = _thousandths([scans[row].volts for row in whole])
+    if whole := [row for row, scan in enumerate(scans) if not isinstance(scan.volts, dict)]:
+        listed = b"".join(scan.volts for scan in scans if not isinstance(scan.volts, dict))
+        millivolts = _thousandths(np.frombuffer(listed).reshape(len(whole), len(pots)))
         if len(whole) == len(scans) and columns == pots:
             cells[:, 1:] = millivolts
         else:
@@ -119,6 +119,14 @@ def added(stored: Scans, fresh: Scans) -> tuple[Scans | None, list[Verdict]]:
             np.maximum(both.cells[own], cells, out=both.cells[own])
             keep[own] = changed = True
     return (both[keep].in_order() if changed else None), verdicts
+
+
+def only_follows(stored: Scans, fresh: Scans) -> bool:
+    """Whether each fresh sample comes after a stored one of its pot, so that nothing before those can change."""
+    if not len(stored) or stored.revisions.any() or fresh.times_us[0] <= stored.times_us[-1]:
+        return False
+    same_pots = stored.cells.shape[1] == fresh.cells.shape[1]
+    return same_pots and not ((fresh.cells.max(axis=0) > NULL) & (stored.cells.max(axis=0) <= NULL))[1:].any()
 
 
 def _verdict(same_key: Cells, cells: Cells) -> Verdict:
