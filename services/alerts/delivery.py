@@ -14,7 +14,7 @@ from services.ingest.path import Ingest
 from services.store import alerts_outbox
 from services.store.alerts_outbox import Notice, Outcome
 
-GATHER, GATHER_AT_MOST = timedelta(seconds=0.3), timedelta(seconds=1)
+GATHER, GATHER_AT_MOST = timedelta(seconds=0.15), timedelta(seconds=0.5)
 """Notices wait until none has come for the first, so that those of one moment make one message."""
 LEASE = timedelta(seconds=15)
 HANGING_S = 300

@@ -11,7 +11,7 @@ from services.alerts.watching import Watch
 from services.background import every
 from services.ingest.path import Ingest
 
-WATCH_S, OUTBOX_S = 2, 0.2
+WATCH_S, OUTBOX_S = 2, 0.1
 
 log = logging.getLogger(__name__)
 
