@@ -49,6 +49,7 @@ def main(minutes: float = 10, workers: float = 2) -> None:
             watcher = threading.Thread(target=watch, args=(ingest, start, delays, done))
             watcher.start()
             for second in range(start, start + seconds):
+                time.sleep(max(0, second - 0.25 - time.time()))  # a plant makes its scans on other machines
                 when = datetime.fromtimestamp(second, UTC)
                 envelopes = [Envelope("potline.pots", line.source, line.scan(when)) for line in lines]
                 for line in lines:
