@@ -1,6 +1,10 @@
-"""With ten years stored: the inventory, the console, Grafana's queries, a live batch, and the command's start."""
+"""With ten years stored: the inventory, the console, Grafana's queries, a live batch, and the command's start.
+
+Loading takes most of its time. An argument names a folder in which the loaded database is kept for the next run.
+"""
 
 import re
+import sys
 import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -97,20 +101,23 @@ def slowest(what: str, timings: list[tuple[float, str]]) -> None:
     report(f"{len(timings)} {what}", figure + "".join(over[:20]), "300 ms", not over)
 
 
-def main() -> None:
+def main(kept: str = "") -> None:
     now = this_second() - timedelta(seconds=2 * LIVE_S)
-    toml = demo_plant_toml(now)
     with scratch() as folder:
-        with ingesting(folder / "full", toml) as ingest:
+        full = Path(kept) if kept else folder / "full"
+        loaded = (full / "plant.toml").exists()
+        toml = (full / "plant.toml").read_text() if loaded else demo_plant_toml(now)
+        with ingesting(full, toml) as ingest:
             year = ingest.plant.calendar.day_of(now).year
-            load(ingest, ingest.plant.calendar.year(year - YEARS).start, now)
+            if not loaded:
+                load(ingest, ingest.plant.calendar.year(year - YEARS).start, now)
             with ingesting(folder / "empty", toml) as empty:
                 live_batches(ingest, empty, now)
             took = max(seconds(lambda: current_inventory(ingest, each)) for each in range(year - YEARS, year + 1))
             report("The slowest year's inventory", f"{took:.2f} s", "1 s", took < 1)
             slowest("Grafana queries", list(grafana_queries(ingest, now)))
-            slowest("console pages and parts", list(console_pages(folder / "full", year)))
-        place = "--plant", folder / "full" / "plant.toml", "--data", folder / "full"
+            slowest("console pages and parts", list(console_pages(full, year)))
+        place = "--plant", full / "plant.toml", "--data", full
         took = median(run([*POTLINE, "inventory", year - 1, *place])[0] for _ in range(TRIES))
         report("`potline inventory`, with the server stopped", f"{took:.2f} s", "3 s", took < 3)
     took = median(run([*POTLINE, "--help"])[0] for _ in range(5))
@@ -118,4 +125,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
