@@ -154,8 +154,8 @@ def test_only_an_alert_that_nobody_acknowledges_is_escalated_and_once(plant, hoo
     works.now = after(minutes=10)
     works.send([effect(after(minutes=minutes), pot) for pot in (1, 2) for minutes in (5, 10)])
     with works.database.transaction() as db:
-        board.acknowledge(db, number := board.open_alerts(db)[0].id, "ana")
-        with pytest.raises(PotlineError, match="already been acknowledged, by ana"):
+        board.acknowledge(db, number := board.open_alerts(db)[0].id, "operator")
+        with pytest.raises(PotlineError, match="already been acknowledged, by operator"):
             board.acknowledge(db, number, "bo")
     for minutes, count in ((14, 0), (15, 1), (30, 1)):
         works.now = after(minutes=minutes)
@@ -167,7 +167,9 @@ def test_only_an_alert_that_nobody_acknowledges_is_escalated_and_once(plant, hoo
 def test_a_shelved_alert_is_stored_and_is_told_only_if_it_outlasts_its_shelf(plant, hook, deliver):
     works = plant(EVENTS_LINE + long(hook.url) + rule("repeating-pot", count=2, notify=[hook.url]), now=after(hours=1))
     with works.database.transaction() as db:
-        board.shelve(db, source="line-1", pot="1", until=after(hours=2), author="ana", reason="Anodes", now=works.now)
+        board.shelve(
+            db, source="line-1", pot="1", until=after(hours=2), author="operator", reason="Anodes", now=works.now
+        )
     works.send([effect(after(minutes=55), 1), effect(works.now, 1), effect(works.now, 2)])
     deliver(works)
     assert sorted(alert.shelved for alert in alerts_of(works)) == [False, True, True, True]
@@ -192,7 +194,7 @@ def test_a_shelved_alert_is_stored_and_is_told_only_if_it_outlasts_its_shelf(pla
 )
 def test_a_shelf_that_would_do_nothing_is_refused(plant, scope, complaint):
     with plant(LINE).database.transaction() as db, pytest.raises(PotlineError, match=complaint):
-        board.shelve(db, **{"until": after(hours=1), "author": "ana", "reason": "Work", "now": START} | scope)
+        board.shelve(db, **{"until": after(hours=1), "author": "operator", "reason": "Work", "now": START} | scope)
 
 
 def test_no_address_or_secret_reaches_the_database_or_a_log(plant, hook, monkeypatch, caplog):
@@ -248,11 +250,11 @@ def test_the_commands_list_acknowledge_and_shelve(plant):
         assert result.exit_code == 0, result.exception
         return result.stdout
 
-    run("acknowledge", number, "--note", "Feeder \x1b[2J", "--author", "ana")
+    run("acknowledge", number, "--note", "Feeder \x1b[2J", "--author", "operator")
     shelf = run("shelve", "--source", "line-1", "--hours", 2, "--reason", "Relining").split()[1]
     listed = run("list")
     assert f"{number}  acknowledged, shelved  Repeated anode effects, Potline 1, pot 5: 2 effects within 24 h" in listed
-    assert ("by ana: Feeder \\x1b[2J" in listed, "Relining" in listed) == (True, True)
+    assert ("by operator: Feeder \\x1b[2J" in listed, "Relining" in listed) == (True, True)
     run("unshelve", shelf)
     assert "helved" not in run("list", "--all")
 

@@ -30,10 +30,15 @@ def test_a_long_effect_is_raised_while_it_lasts_once_and_resolves_as_it_ends(pla
     assert (alert.state, alert.source, alert.pot, alert.since, alert.value) == ("firing", "line-1", "17", START, 61)
     live(works, range(61, 90), [17])
     with works.database.transaction() as db:
-        board.acknowledge(db, alert.id, "ana", "Quenching")
+        board.acknowledge(db, alert.id, "operator", "Quenching")
     live(works, range(90, 92))
     (alert,) = alerts_of(works)
-    assert (alert.state, alert.resolution, alert.value, alert.acknowledged_by) == ("resolved", "cleared", 90, "ana")
+    assert (alert.state, alert.resolution, alert.value, alert.acknowledged_by) == (
+        "resolved",
+        "cleared",
+        90,
+        "operator",
+    )
     assert alert.co2e_kg == pytest.approx(1.5 * KG_PER_MINUTE, rel=1e-4)
     assert works.query("SELECT state, item, note FROM potline.alerts") == [("resolved", "17", "Quenching")]
     told = works.query("SELECT key, value FROM outbox WHERE topic = 'potline.alerts' ORDER BY id")
@@ -76,7 +81,7 @@ def test_history_replays_and_recalculations_raise_nothing(plant):
         works.send(effects, channel=channel)
         assert works.send(effects, channel="kafka").duplicate == 2
     works.send([effect(after(hours=hours), 3) for hours in (2, 3)], channel="kafka")
-    with recalculation(works.database, works.plant, "ana", "Check", everything=True, now=works.now) as again:
+    with recalculation(works.database, works.plant, "operator", "Check", everything=True, now=works.now) as again:
         again.run()
     works.ingest.advance()
     Watch(works.ingest)()

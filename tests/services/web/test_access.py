@@ -43,7 +43,7 @@ def test_every_route_but_the_open_ones_needs_a_token_and_every_change_needs_mana
         if path != READINGS:
             assert client.request(method, path, headers=bearer(sender)).status_code == 403, path
     assert client.get("/metrics", headers=bearer(viewer)).status_code == 200
-    assert client.put("/later", headers=bearer(token(smelter, "Marie", "manage"))).status_code == 200
+    assert client.put("/later", headers=bearer(token(smelter, "engineer", "manage"))).status_code == 200
     assert [client.get(path).status_code for path in ("/healthz", "/readyz", "/static/console.js")] == [200] * 3
 
 
@@ -55,9 +55,9 @@ def test_a_sender_cannot_post_a_record_and_a_manager_can(smelter, client, spelli
     assert (refused.status_code, "is a record" in refused.text) == (403, True)
     assert smelter.query("SELECT (SELECT count(*) FROM reading), (SELECT count(*) FROM rejected)") == [(0, 0)]
     assert client.post(READINGS, json=GAS, headers=sender).status_code == 200
-    assert client.post(READINGS, content=body, headers=bearer(token(smelter, "Marie", "manage"))).status_code == 200
+    assert client.post(READINGS, content=body, headers=bearer(token(smelter, "engineer", "manage"))).status_code == 200
     authors = smelter.query("SELECT type, author FROM reading JOIN origin ON id = origins[1] ORDER BY 1")
-    assert authors == [("meter_reading", "gateway"), ("record", "Marie")]
+    assert authors == [("meter_reading", "gateway"), ("record", "engineer")]
 
 
 def test_with_no_token_the_service_does_not_listen_widely(smelter):
@@ -70,14 +70,14 @@ def test_with_no_token_the_service_does_not_listen_widely(smelter):
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "127.0.0.1"])
 def test_revoking_the_last_token_ends_its_session_at_once_and_opens_nothing(smelter, host):
-    secret = token(smelter, "Marie", "manage")
+    secret = token(smelter, "engineer", "manage")
     client = client_of(smelter, host=host)
     client.post("/sign-in", data={"token": secret})
     assert client.get("/api/v1/alerts").status_code == 200
-    revoke(smelter, "Marie")
-    token(smelter, "Marie", "manage")
+    revoke(smelter, "engineer")
+    token(smelter, "engineer", "manage")
     assert client.get("/api/v1/alerts").status_code == 401
-    revoke(smelter, "Marie")
+    revoke(smelter, "engineer")
     assert client.get("/api/v1/alerts", headers=bearer(secret)).status_code == 401
     client.cookies.clear()
     assert client.get("/api/v1/alerts").status_code == 401
@@ -102,7 +102,7 @@ def test_a_browser_signs_in_returns_to_its_page_and_signs_out(smelter, client):
 
 
 def test_a_session_expires(smelter, client):
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     assert smelter.query("SELECT round(extract(epoch FROM expires_at - now()) / 3600) FROM token_session") == [(12,)]
     smelter.query("UPDATE token_session SET expires_at = now() RETURNING 1")
     assert client.get("/").status_code == 401
@@ -196,12 +196,12 @@ def test_a_secret_from_the_environment_can_be_added_again_rotated_and_never_revi
 
 def test_the_command_shows_a_token_once(smelter, client):
     where = ("--database", smelter.database.address)
-    secret = potline("token", "add", "Marie", "--role", "manage", *where).stdout.strip()
+    secret = potline("token", "add", "engineer", "--role", "manage", *where).stdout.strip()
     assert client.get("/", headers=bearer(secret)).status_code == 200
     given = access.new_secret()
     added = potline("token", "add", "wall", "--role", "view", "--from-env", "S", *where, env=os.environ | {"S": given})
     assert client.get("/", headers=bearer(given)).status_code == 200
-    assert potline("token", "revoke", "Marie", "--author", "Luc", *where).returncode == 0
+    assert potline("token", "revoke", "engineer", "--author", "supervisor", *where).returncode == 0
     listed = potline("token", "list", *where).stdout
-    assert re.match("Marie  manage .*revoked .* by Luc\nwall  view", listed)
+    assert re.match("engineer  manage .*revoked .* by supervisor\nwall  view", listed)
     assert not any(each in listed + added.stdout + added.stderr for each in (secret, given))

@@ -60,7 +60,7 @@ def ahead():
 def test_an_operator_sees_an_effect_acknowledges_it_enters_a_record_and_downloads_a_report(smelter, page):
     gateway = bearer(token(smelter, "gateway", "send"))
     page.goto(link("/potline", source=LINE))
-    page.get_by_label("Token").fill(token(smelter, "Marie", "manage"))
+    page.get_by_label("Token").fill(token(smelter, "engineer", "manage"))
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text(LINE_NAME)
     expect(page.locator(".map .missing")).to_have_count(len(POTS))
@@ -76,7 +76,7 @@ def test_an_operator_sees_an_effect_acknowledges_it_enters_a_record_and_download
     expect(page.get_by_text("Resolved")).to_be_visible()
     expect(page.get_by_label("Note")).to_be_focused()
     page.keyboard.press("Enter")
-    expect(page.get_by_text("Acknowledged by Marie")).to_contain_text("Crew <sent>")
+    expect(page.get_by_text("Acknowledged by engineer")).to_contain_text("Crew <sent>")
 
     page.goto(link("/records", source=LINE, period="2025-03"))
     page.get_by_label("Aluminium tapped").fill("1 000,5")

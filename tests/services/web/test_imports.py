@@ -24,7 +24,7 @@ def upload(client, content=CSV, name="gaz.csv"):
 
 
 def test_a_file_is_previewed_settled_imported_and_withdrawn_by_name(smelter, client, waiting):
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     address = upload(client, name="C:\\..\\../<b>é\0.csv")
     assert [file.parent.stat().st_mode & 0o777 for file in waiting()] == [0o700]
 
@@ -48,7 +48,7 @@ def test_a_file_is_previewed_settled_imported_and_withdrawn_by_name(smelter, cli
     gone = client.post("/imports/withdraw", data=inputs_of(listed) | {"reason": "Wrong meter"}, follow_redirects=True)
     assert "taken out of the figures: 2." in text_of(gone)
     assert smelter.query("SELECT author, withdrawn_by, withdrawn_because FROM origin") == [
-        ("Marie", "Marie", "Wrong meter")
+        ("engineer", "engineer", "Wrong meter")
     ]
     assert smelter.query("SELECT count(*) FROM meter_hour") == [(0,)]
 
@@ -79,14 +79,14 @@ def test_uploads_are_bounded_in_size_and_in_number(client, waiting, monkeypatch)
 
 
 def test_an_upload_is_shown_to_nobody_else(smelter, client):
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     assert client.get(upload(client), headers=bearer(token(smelter, "wall", "view"))).status_code == 404
 
 
 def test_rejected_readings_are_retried_once_the_plant_is_mended_or_dismissed_by_name(works):
     smelter = works(PLANT)
     client = client_of(smelter)
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     sent = [("oil", 5), ("gas", 10), ("gas", 11)]
     smelter.send([reading("meter_reading", name, START, value=value) for name, value in sent], may_reject=True)
     page = client.get("/health")
@@ -101,7 +101,7 @@ def test_rejected_readings_are_retried_once_the_plant_is_mended_or_dismissed_by_
     smelter.send([reading("meter_reading", "unseen", after(hours=1), value=1)], may_reject=True)
     client.post("/health/dismiss", data=every | {"reason": "A typing slip"})
     assert smelter.query("SELECT source, resolution, resolved_by FROM rejected ORDER BY source") == [
-        ("gas", "dismissed", "Marie"),
-        ("oil", "stored", "Marie"),
+        ("gas", "dismissed", "engineer"),
+        ("oil", "stored", "engineer"),
         ("unseen", None, None),
     ]

@@ -28,12 +28,12 @@ def test_the_form_offers_the_fields_that_admission_takes(smelter):
 
 
 def test_a_record_takes_decimal_commas_and_the_name_of_whoever_entered_it(smelter, client):
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     form = inputs_of(client.get(MARCH)) | {"aluminium_t": "33 950,5", "net_anode_t_per_t": "0,412"}
     page = client.post(MARCH, data=form, follow_redirects=True)
     assert revisions(smelter) == {0: {"aluminium_t": 33950.5, "net_anode_t_per_t": 0.412}}
     assert smelter.inventory().aluminium_t == 33950.5
-    assert "· Marie · console" in text_of(page)
+    assert "· engineer · console" in text_of(page)
 
 
 @pytest.mark.parametrize("lang", ["en", "fr"])
@@ -88,11 +88,11 @@ def test_a_refusal_says_why_keeps_what_was_typed_and_stores_nothing(smelter, cli
 def test_a_year_is_closed_by_name_and_a_later_record_waits_as_a_restatement(works):
     smelter = works(PLANT)
     client = client_of(smelter)
-    client.post("/sign-in", data={"token": token(smelter, "Marie", "manage")})
+    client.post("/sign-in", data={"token": token(smelter, "engineer", "manage")})
     smelter.send([record(LINE, "2025-03", aluminium_t=1000)])
     assert "reason" in text_of(client.post("/inventory/close", data={"year": "2025"}))
     client.post("/inventory/close", data={"year": "2025", "reason": "Only March ran"})
-    assert smelter.inventory().seal.author == "Marie"
+    assert smelter.inventory().seal.author == "engineer"
     client.post(MARCH, data=inputs_of(client.get(MARCH)) | {"aluminium_t": "2000"})
     page = text_of(client.get("/inventory?year=2025"))
     assert "A restatement is pending" in page

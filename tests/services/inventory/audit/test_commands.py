@@ -76,8 +76,8 @@ def test_recalculate_applies_nothing_in_a_dry_run_with_no_terminal_or_with_no_re
     assert (unasked.stdout, "no terminal" in str(unasked.exception)) == (dry.stdout, True)
     assert "needs a reason" in str(run("recalculate --yes", changed).exception)
     assert unsealed.everything() == before
-    assert run("recalculate --yes --reason Lab --author ana", changed).stdout.startswith(dry.stdout)
-    assert re.search(r"2  .* ana: Lab\n    \[\[meter\]\] 'gas' factors.CO2", run("versions", changed).stdout)
+    assert run("recalculate --yes --reason Lab --author operator", changed).stdout.startswith(dry.stdout)
+    assert re.search(r"2  .* operator: Lab\n    \[\[meter\]\] 'gas' factors.CO2", run("versions", changed).stdout)
     assert "nothing to do" in run("recalculate", changed).stdout
 
 

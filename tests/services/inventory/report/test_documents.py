@@ -186,7 +186,7 @@ def test_every_page_of_every_format_shows_the_status(works):
     assert_marked(texts(plant), "Simulated data", "Draft, not sealed", "Year not over", "Incomplete")
 
     plant.now = NOW
-    seal = close_year(plant.ingest, 2025, "Marie Côté", "The late meter is idle")
+    seal = close_year(plant.ingest, 2025, "Chargée d’environnement", "The late meter is idle")
     plant.send([delivery("late", 1_000_000)])
     found = texts(plant)
     assert_marked(found, "Sealed", "Restatement pending", without=["Draft", "Year not over"])
