@@ -7,9 +7,11 @@ import time
 from contextlib import contextmanager
 from datetime import timedelta
 from email import message_from_bytes, policy
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from services.alerts import board
+from tests import polling
 from tests.works import reading
 
 LINE = """
@@ -60,12 +62,7 @@ def alerts_of(works):
         return board.recent_alerts(db, limit=1000)[::-1]
 
 
-def eventually(condition, timeout_s=60):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return result
+eventually = partial(polling.eventually, seconds=60, every_s=0.02)
 
 
 class Webhook(ThreadingHTTPServer):

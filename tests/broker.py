@@ -3,7 +3,6 @@
 import os
 import socket
 import subprocess
-import time
 import uuid
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -13,15 +12,7 @@ import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from streams.topics import INPUTS, LAYOUTS
-
-
-def eventually(condition, seconds=90):
-    """Polls until the condition gives something true, and returns that."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
-        time.sleep(0.05)
-    return result
+from tests.polling import eventually
 
 
 def free_port():

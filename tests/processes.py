@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from psycopg.conninfo import conninfo_to_dict
 
-from tests.broker import eventually
+from tests.polling import eventually
 from tests.works import POTLINE
 
 

@@ -21,8 +21,9 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from dashboards import PROMETHEUS_UID, shipped
 from services.simulator import demo_plant_toml
 from services.store.embedded import embedded_server, program
-from tests.broker import Kafka, eventually, free_port
+from tests.broker import Kafka, free_port
 from tests.deploy.stack import PATH, ROOT, Checkout, promtool
+from tests.polling import eventually
 from tests.works import SITE
 
 AWKWARD = """p@ss/w:rd #?%41 '"\\ $HOME"""

@@ -16,7 +16,8 @@ from services.web.server import address_of, listening
 from services.worker.envelopes import unpack
 from services.worker.producer import kafka_producer
 from streams.readings import Message
-from tests.broker import broker_address, eventually, kafka
+from tests.broker import broker_address, kafka
+from tests.polling import eventually
 from tests.services.connectors.rig import SOURCES
 from tests.works import after, messages, reading, record
 

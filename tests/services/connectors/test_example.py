@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psycopg
 
-from tests.broker import eventually
+from tests.polling import eventually
 from tests.services.connectors.rig import command, process, says
 from tests.works import potline
 

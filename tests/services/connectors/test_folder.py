@@ -10,7 +10,7 @@ from services.connectors.folder import FileDelivery, FolderConnector
 from services.connectors.spool import SpoolFull, open_spool
 from services.errors import Unavailable
 from services.ingest.corrections import withdraw
-from tests.broker import eventually
+from tests.polling import eventually
 from tests.services.connectors.rig import SOURCES, forwarding, readings_in
 
 FOLDER = """

@@ -9,8 +9,8 @@ from psycopg.conninfo import make_conninfo
 
 from services.store import watchful
 from services.store.database import Database, DatabaseAway
-from tests.broker import eventually
 from tests.faults.links import Link
+from tests.polling import eventually
 
 LOCK = "SELECT pg_advisory_xact_lock(1)"
 

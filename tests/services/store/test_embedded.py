@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from psycopg.conninfo import conninfo_to_dict
 import services
 from services.errors import PotlineError
 from services.store.embedded import embedded_server, program, server_pid
+from tests import polling
 
 IS_ROOT = os.geteuid() == 0
 OWN = "potline-postgres"
@@ -125,14 +127,7 @@ def ask(address, query):
         return cursor.fetchone()[0] if cursor.description else None
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while time.monotonic() < deadline:
-        with suppress(psycopg.OperationalError):
-            if result := condition():
-                return result
-        time.sleep(0.01)
-    pytest.fail("The condition never came true.")
+eventually = partial(polling.eventually, seconds=60, every_s=0.01, despite=[psycopg.OperationalError])
 
 
 def state_and_parent(pid):

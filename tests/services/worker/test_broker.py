@@ -14,7 +14,8 @@ from services.errors import PotlineError, Unavailable
 from services.worker import producer as producing
 from services.worker.broker import broker_at
 from services.worker.producer import kafka_producer
-from tests.broker import eventually, free_port, tansu
+from tests.broker import free_port, tansu
+from tests.polling import eventually
 from tests.works import after, messages, reading
 
 PASSWORD = "c0rrect h0rse"

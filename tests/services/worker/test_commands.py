@@ -5,7 +5,8 @@ from services.ingest.versions import recalculation
 from services.worker.producer import kafka_producer
 from streams.plant.file import parse_plant
 from streams.readings import Message
-from tests.broker import Kafka, eventually, free_port, tansu
+from tests.broker import Kafka, free_port, tansu
+from tests.polling import eventually
 from tests.processes import refusing
 from tests.works import after, potline, reading
 
@@ -33,7 +34,7 @@ def test_what_is_posted_imported_and_simulated_while_the_database_is_away_reache
         body = "\n".join([json.dumps(gas(0, 100)), json.dumps(gas(1, 200)), '{"type": "meter_rea'])
         answer = api.http.post("/api/v1/readings", content=body, headers={"content-type": "application/x-ndjson"})
         assert (answer.status_code, answer.json()["queued"]) == (202, 3)
-        imported = potline("import", "march.csv", "--source", "gas", "--author", "Ada", *options, cwd=tmp_path)
+        imported = potline("import", "march.csv", "--source", "gas", "--author", "engineer", *options, cwd=tmp_path)
         assert imported.stdout == "march.csv: 2 queued in Kafka, of which 1 will be rejected\n"
         assert (imported.returncode, "march.csv, line 3" in imported.stderr) == (1, True)
         span = ["--from", "2025-01-05T00:00", "--to", "2025-01-05T01:00"]
@@ -47,7 +48,7 @@ def test_what_is_posted_imported_and_simulated_while_the_database_is_away_reache
     assert [(float(value), *origin) for value, *origin in plant.query(senders)] == [
         (100, "kafka", "", "local"),
         (200, "kafka", "", "local"),
-        (300, "history", "march.csv", "Ada"),
+        (300, "history", "march.csv", "engineer"),
     ]
     reasons = {place.split(" (")[0]: reason for place, reason in plant.query("SELECT place, reason FROM rejected")}
     assert reasons["request, line 3"] == "the text ends in the middle of this reading"
@@ -56,7 +57,7 @@ def test_what_is_posted_imported_and_simulated_while_the_database_is_away_reache
     assert api.metric("potline_queued_readings_total") == 3
 
     # The worker follows a recalculation, and another that starts with the old file is refused.
-    with recalculation(plant.database, parse_plant(plant.toml.replace('"m3"', '"ft3"')), "Ada", "units") as change:
+    with recalculation(plant.database, parse_plant(plant.toml.replace('"m3"', '"ft3"')), "engineer", "units") as change:
         assert change.run() == 2
     stale = potline("worker", "--port", 0, *options, cwd=tmp_path)
     assert (stale.returncode, "plant.toml differs from version 2" in stale.stderr) == (1, True)

@@ -16,7 +16,7 @@ from services.store.embedded import embedded_server
 from services.worker.envelopes import Envelope
 from services.worker.producer import kafka_producer
 from streams.topics import INPUTS
-from tests.broker import eventually
+from tests.polling import eventually
 from tests.works import Works, after, messages, potline, reading, record
 
 LINES = [f"line-{number}" for number in range(1, 5)]

@@ -3,8 +3,9 @@
 import socket
 from contextlib import closing
 
-from tests.broker import eventually, free_port, tansu
+from tests.broker import free_port, tansu
 from tests.faults.links import Link
+from tests.polling import eventually
 
 
 class Unwelcoming(Link):

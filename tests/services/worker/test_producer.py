@@ -9,7 +9,8 @@ from services.worker import producer as producing
 from services.worker.chores import relay
 from services.worker.producer import kafka_producer
 from streams.readings import MAX_READING_BYTES, Message
-from tests.broker import Kafka, eventually, free_port, tansu
+from tests.broker import Kafka, free_port, tansu
+from tests.polling import eventually
 
 
 def test_topics_are_created_with_their_partitions(kafka):

@@ -19,7 +19,8 @@ from paho.mqtt.publish import multiple
 
 from services.connectors.preview import preview
 from services.connectors.running import connecting
-from tests.broker import eventually, free_port
+from tests.broker import free_port
+from tests.polling import eventually
 from tests.services.connectors.rig import SOURCES, Inbox, command, forwarding, plant_with, process, readings_in, says
 from tests.works import START
 

@@ -11,7 +11,7 @@ from services.connectors.preview import preview
 from services.connectors.running import connecting
 from services.simulator import Smelter, demo_plant_toml
 from streams.calendar import Span
-from tests.broker import eventually
+from tests.polling import eventually
 from tests.services.connectors.rig import SOURCES, Inbox, forwarding, plant_with, readings_in
 
 TAGS = """
