@@ -9,13 +9,15 @@ import pytest
 from factors.coefficients import all_coefficients
 from factors.fuels import published_factors
 from services.inventory import wording
+from services.inventory.wording import names
+from services.inventory.wording.notes import _NOTES
 from streams.emissions import Memo, Quality
 from streams.meters.emissions import _FAULTS, Burning, fault_note
 from streams.plant.history import CATEGORIES
 from tests.services.inventory.report.plants import delivery, effect, hours, line, meter, running, stack, table
 from tests.works import after, reading, record
 
-ROOT = Path(wording.__file__).parents[2]
+ROOT = Path(wording.__file__).parents[3]
 ENGLISH = re.compile(r"\b(the|and|not|no|is|are|of|with|give|table|year|for|in)\b", re.IGNORECASE)
 
 FAULTY = "".join(
@@ -105,7 +107,7 @@ def test_no_real_note_stays_in_english(notes):
 
 def test_the_faulty_plant_brings_out_every_wording(notes):
     english = "\n".join(note.text for note in notes)
-    unused = [t for t in wording._NOTES if not all(part in english for part in re.split(r"\{.?\}", t))]
+    unused = [t for t in _NOTES if not all(part in english for part in re.split(r"\{.?\}", t))]
     # plant.toml and the admission of records refuse what would lead to these.
     assert [template[:24] for template in unused] == ["no {} holds at this date", "{&} must come with {}; w"]
 
@@ -128,7 +130,7 @@ def test_a_new_note_cannot_be_added_without_its_french():
         *(ROOT / "services/ingest").glob("*.py"),
         ROOT / "services/inventory/remarks.py",
     ]
-    known = " ".join(wording._NOTES)
+    known = " ".join(_NOTES)
     phrases = {
         phrase for path in files for text in note_texts(path) for phrase in re.findall(r"[a-z]+ [a-z ]+[a-z]", text)
     }
@@ -157,9 +159,9 @@ def test_a_note_with_no_wording_is_kept_whole():
 
 
 def test_every_category_quality_and_reason_has_a_name():
-    assert set(wording.CATEGORIES) == {*CATEGORIES, "purchased-electricity"}
-    assert set(wording.QUALITIES) == set(get_args(Quality))
-    assert {"", *wording.MEMO_REASONS} == set(get_args(Memo))
+    assert set(names.CATEGORIES) == {*CATEGORIES, "purchased-electricity"}
+    assert set(names.QUALITIES) == set(get_args(Quality))
+    assert {"", *names.MEMO_REASONS} == set(get_args(Memo))
 
 
 def test_every_published_citation_has_its_french():

@@ -1,9 +1,9 @@
 import pytest
 
-from services.inventory import wording
 from services.inventory.report.equations import EQUATIONS
 from services.inventory.report.figures import Figure, pinned, summed
 from services.inventory.report.formulas import Address, Formulas
+from services.inventory.wording.names import METHODS
 from tests.services.inventory.report.opening import recalculated, workbook
 from tests.services.inventory.report.plants import AWKWARD
 
@@ -24,7 +24,7 @@ def total(values):
 
 def test_the_plant_uses_every_method(every):
     inventory = every.inventory()
-    assert {row.method for row in (*inventory.rows, *inventory.memo)} == set(wording.METHODS) == set(EQUATIONS)
+    assert {row.method for row in (*inventory.rows, *inventory.memo)} == set(METHODS) == set(EQUATIONS)
 
 
 @pytest.mark.parametrize(("lang", "tab"), [("en", "Inventory"), ("fr", "Inventaire")])
