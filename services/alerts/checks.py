@@ -11,7 +11,8 @@ from factors.gwp import gwp
 from services.alerts import raising, states
 from services.alerts.liveness import lateness
 from services.alerts.survey import Survey, interval
-from services.inventory.outlook import co2e_t, outlook
+from services.inventory.masses import co2e_t
+from services.inventory.outlook import outlook
 from services.store import alerts, alerts_evidence, meters, potlines, readings
 from services.store.alerts import Alert, Finding
 from services.store.outlook import hourly_masses, monthly_masses

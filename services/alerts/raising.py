@@ -10,7 +10,7 @@ from services.alerts import states
 from services.alerts.liveness import NOT_LIVE, dawn, lateness
 from services.alerts.rules import by_condition
 from services.ingest.batch import Batch
-from services.inventory.outlook import effect_co2e_kg
+from services.inventory.masses import effect_co2e_kg
 from services.store import alerts, alerts_evidence
 from services.store.alerts import Finding
 from streams.calendar import FOREVER, INSTANT, Span

@@ -8,7 +8,7 @@ from functools import cached_property
 from services.alerts import states
 from services.alerts.liveness import NOT_LIVE, dawn, lateness
 from services.alerts.rules import watched
-from services.inventory.outlook import co2e_t
+from services.inventory.masses import co2e_t
 from services.store import alerts, alerts_evidence, outlook, sources
 from services.store.alerts import Alert, Finding, Resolution
 from services.store.alerts_evidence import Heard

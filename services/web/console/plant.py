@@ -7,7 +7,8 @@ from typing import Any
 
 from markupsafe import Markup
 
-from services.inventory.outlook import Outlook, co2e_t, outlook
+from services.inventory.masses import co2e_t
+from services.inventory.outlook import Outlook, outlook
 from services.store import outlook as stored
 from services.store import sources
 from services.store.outlook import Covered, Mass, Stretch

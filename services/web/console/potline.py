@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from calculators import pfc
-from services.inventory.outlook import co2e_t
+from services.inventory.masses import co2e_t
 from services.store import console, outlook, potlines
 from services.web.console import charts
 from services.web.console.charts import Bar

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal, NamedTuple
 
-from services.inventory.outlook import effect_co2e_kg
+from services.inventory.masses import effect_co2e_kg
 from services.store import console, potlines
 from services.web.console.freshness import Freshness, freshness, judged
 from services.web.console.view import View

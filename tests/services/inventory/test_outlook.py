@@ -2,7 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from services.inventory.outlook import effect_co2e_kg, outlook
+from services.inventory.masses import effect_co2e_kg
+from services.inventory.outlook import outlook
 from streams.plant.file import parse_plant
 from streams.potlines.activity import Effect
 from tests.alerting import KG_PER_MINUTE, LINE, scans
