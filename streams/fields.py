@@ -1,10 +1,13 @@
 """Field types that readings and plant.toml share."""
 
+import re
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 MAX_POTS = 5000
+VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
+"""How plant.toml names a variable of the environment: "${NAME}"."""
 
 
 class Model(BaseModel):

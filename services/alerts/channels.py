@@ -1,7 +1,6 @@
 """Sending to an address through Apprise, with nothing of the address in any log or error."""
 
 import logging
-import os
 import re
 import threading
 from collections.abc import Iterator
@@ -11,13 +10,14 @@ from typing import TYPE_CHECKING
 from services.alerts.addresses import channel_id
 from services.alerts.wording import Message
 from services.errors import PotlineError
+from services.variables import filled_in, first_unset
+from streams.fields import VARIABLE
 from streams.plant.alerts import Language
 from streams.plant.model import Plant
 
 if TYPE_CHECKING:
     from apprise import NotifyBase
 
-_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
 _STATUS = re.compile(r"\berror=([1-5][0-9]{2})\b")
 _sending = threading.local()
 
@@ -54,19 +54,19 @@ class Channel:
 
     def service(self) -> "NotifyBase":
         """A new one each time: one that is used again pauses between messages."""
-        if unset := [name for name in _VARIABLE.findall(self.address) if not os.environ.get(name)]:
-            raise Undelivered(f"{self.place}: the variable {unset[0]} is not set: set it where Potline is started")
+        if unset := first_unset(self.address):
+            raise Undelivered(f"{self.place}: the variable {unset} is not set: set it where Potline is started")
         _quieten()
         import apprise
 
-        url = _VARIABLE.sub(lambda match: os.environ[match[1]].strip(), self.address)
+        url = filled_in(self.address, strip=True)
         try:
             # With a time limit, Apprise would send from one shared pool of threads, which hanging channels can fill.
             service = apprise.Apprise.instantiate(url, apprise.AppriseAsset(service_timeout=0))
         except Exception:
             service = None
         if service is None:
-            filled = "".join(f", with {name} filled in" for name in _VARIABLE.findall(self.address)[:1])
+            filled = "".join(f", with {name} filled in" for name in VARIABLE.findall(self.address)[:1])
             example = "json://host/path or mailto://host?to=name@example.org"
             raise Undelivered(f"{self.place}: Apprise cannot use this address{filled}: give one such as {example}")
         return service

@@ -1,12 +1,12 @@
 """What all connectors share: a thread that tries again for ever, and the files and secrets that plant.toml names."""
 
 import logging
-import os
 import threading
 from abc import ABC, abstractmethod
 from pathlib import Path
 
 from services.errors import PotlineError
+from services.variables import filled_in, first_unset
 from streams.plant.connectors import Link
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.25, 10
@@ -54,9 +54,9 @@ def secret(key: str, variable: str | None) -> str | None:
     """What "${NAME}" stands for."""
     if variable is None:
         return None
-    if not (value := os.environ.get(variable[2:-1])):
-        raise PotlineError(f"{key}: {variable[2:-1]} is not set in the environment")
-    return value
+    if unset := first_unset(variable):
+        raise PotlineError(f"{key}: {unset} is not set in the environment")
+    return filled_in(variable)
 
 
 def password_of(link: Link, home: Path) -> str | None:

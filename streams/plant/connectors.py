@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from streams.fields import Model, Name
+from streams.fields import VARIABLE, Model, Name
 from streams.plant.mapping import TagRule, Text
 from streams.plant.site import known_zone
 
@@ -14,7 +14,7 @@ FilePath = Annotated[str, Field(min_length=1, max_length=4000)]
 
 
 def _variable(text: str) -> str:
-    if not re.fullmatch(r"\$\{[A-Za-z_][A-Za-z0-9_]*\}", text):
+    if not VARIABLE.fullmatch(text):
         raise ValueError('keep the secret out of this file: write "${NAME}", and set NAME in the environment')
     return text
 
