@@ -11,11 +11,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
-from services.connectors.files.content import in_utf8
-from services.connectors.files.json_text import is_document, json_document, json_lines
+from services.connectors.files.json_text import json_messages, utf8_text
 from services.ingest.path import Ingest, Outcome, batches
 from services.web.callers import Caller, caller_of
-from streams.readings import MAX_READING_BYTES, MODELS, Message, Record, Unusable, decode
+from streams.readings import MODELS, Message, Record, Unusable, decode
 
 MAX_BODY_BYTES = 32 << 20
 MAX_READINGS = 500_000
@@ -105,9 +104,8 @@ def _is_record(message: Message) -> bool:
 
 def _messages(body: bytes, caller: Caller) -> list[Message]:
     """They are counted as they are cut, since 32 MiB of `1,1,1` would take gigabytes as messages."""
-    text = b"".join(in_utf8(body, [body]))
-    chunks = (text[start : start + MAX_READING_BYTES] for start in range(0, len(text), MAX_READING_BYTES))
-    messages = list(islice((json_document if is_document(text) else json_lines)(chunks, "request"), MAX_READINGS + 1))
+    text = utf8_text(body)
+    messages = list(islice(json_messages(text, "request"), MAX_READINGS + 1))
     if len(messages) > MAX_READINGS:
         raise _too_large()
     if not text.strip():

@@ -128,7 +128,16 @@ def json_document(chunks: Iterable[bytes], name: str) -> Iterator[Message]:
     return _Document(chunks, name).messages()
 
 
+def utf8_text(body: bytes) -> bytes:
+    return b"".join(in_utf8(body, [body]))
+
+
+def json_messages(text: bytes, name: str) -> Iterator[Message]:
+    """Cut a chunk at a time, so that a caller who has had enough can stop."""
+    chunks = (text[start : start + MAX_READING_BYTES] for start in range(0, len(text), MAX_READING_BYTES))
+    return (json_document if is_document(text) else json_lines)(chunks, name)
+
+
 def split_json(body: bytes, name: str) -> list[Message]:
     """The readings in a body: one, pretty-printed or not, an array, or JSON Lines. A blank body has none."""
-    text = b"".join(in_utf8(body, [body]))
-    return list((json_document if is_document(text) else json_lines)([text], name))
+    return list(json_messages(utf8_text(body), name))
