@@ -1,12 +1,13 @@
 """The cells of a CSV file, however a spreadsheet saved it."""
 
-import codecs
 import csv
 import io
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+from factors.saved_text import saved_text
 
 _DELIMITERS = ",;\t"
 _LINES_ABOVE_HEADER = 20
@@ -29,18 +30,13 @@ class Sheet:
 def decode(content: bytes) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook or an archive: save the sheet as CSV")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    if b"\0" in content[:2]:
+        text = saved_text(content, ("utf-16-be" if content[0] == 0 else "utf-16-le",))
     else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise ValueError("this is not text in UTF-8, UTF-16 or Windows-1252: save it as CSV in UTF-8")
+        text = saved_text(content)
+    if text is None:
+        raise ValueError("this is not text in UTF-8, UTF-16 or Windows-1252: save it as CSV in UTF-8")
+    return text
 
 
 def read_sheet(text: str, file: str, *, required: Sequence[str], optional: Sequence[str]) -> Sheet:

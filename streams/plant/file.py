@@ -1,6 +1,5 @@
 """Reading plant.toml, and saying what is wrong with it."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -9,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from factors.fuels import TableError, read_table
+from factors.saved_text import saved_text
 from streams.meters.fuel import check_fuel
 from streams.plant.model import Plant, named
 from streams.plant.source import choices
@@ -29,14 +29,9 @@ def load_plant(path: Path) -> Plant:
 
 
 def _text(content: bytes, path: Path) -> str:
-    """Notepad saves UTF-8 or UTF-16 with a mark, or "ANSI"."""
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "cp1252"):
-        try:
-            return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
-    raise PlantError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
+    if (text := saved_text(content)) is None:
+        raise PlantError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_plant(text: str, path: Path = Path("plant.toml")) -> Plant:
