@@ -13,11 +13,11 @@ from services.cli.options import (
     PlantOption,
     author_or_login,
     opened_database,
-    printable,
     read_plant,
     say,
 )
 from services.errors import PotlineError
+from services.terminal import printable
 
 app = typer.Typer()
 alerts = typer.Typer(help="See, acknowledge and shelve alerts, and test their addresses.", no_args_is_help=True)

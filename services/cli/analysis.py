@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from services.cli.options import PLANT, DatabaseOption, DataOption, PlantOption, opened, printable, read_plant, say
+from services.cli.options import PLANT, DatabaseOption, DataOption, PlantOption, opened, read_plant, say
 from services.errors import PotlineError
+from services.terminal import printable
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

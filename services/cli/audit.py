@@ -19,11 +19,11 @@ from services.cli.options import (
     author_or_login,
     opened,
     opened_database,
-    printable,
     read_plant,
     say,
 )
 from services.errors import PotlineError
+from services.terminal import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -19,13 +19,13 @@ from services.cli.options import (
     PlantOption,
     chosen_database,
     opened,
-    printable,
     read_plant,
     say,
 )
 from services.cli.serving import SPOOL, SpoolOption
 from services.cli.worker import KafkaOption, LogFormat, LogFormatOption
 from services.errors import PotlineError, Unavailable
+from services.terminal import printable
 
 if TYPE_CHECKING:
     from services.connectors.destinations import Destination

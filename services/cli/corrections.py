@@ -13,11 +13,11 @@ from services.cli.options import (
     author_or_login,
     opened,
     opened_database,
-    printable,
     read_plant,
     say,
 )
 from services.errors import PotlineError
+from services.terminal import printable
 
 app = typer.Typer()
 rejected = typer.Typer(help="Readings that could not be used, and conflicts.", no_args_is_help=True)

@@ -19,12 +19,12 @@ from services.cli.options import (
     PlantOption,
     author_or_login,
     opened,
-    printable,
     read_plant,
     say,
 )
 from services.cli.worker import KafkaOption
 from services.errors import PotlineError, Unavailable
+from services.terminal import printable
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable

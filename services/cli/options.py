@@ -49,11 +49,6 @@ def say(text: str) -> None:
     typer.echo(text, err=True)
 
 
-def printable(text: str) -> str:
-    """Text from a file or a sender, with nothing that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def read_plant(path: Path) -> Plant:
     from streams.plant.file import PlantError, load_plant
 

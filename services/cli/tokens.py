@@ -14,10 +14,10 @@ from services.cli.options import (
     PlantOption,
     author_or_login,
     opened_database,
-    printable,
     say,
 )
 from services.errors import PotlineError
+from services.terminal import printable
 
 app = typer.Typer()
 token = typer.Typer(help="Who may view, send readings and manage.", no_args_is_help=True)

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from services.inventory.model import Inventory, Restatement, Row, RowChange
+from services.terminal import printable
 
 
 def figure(value: float) -> str:
@@ -19,8 +20,7 @@ def figure(value: float) -> str:
 
 def plain(text: str, style: str = "") -> Text:
     """Users' text, with nothing that Rich or a terminal would act on."""
-    kept = (letter if letter.isprintable() or letter == "\N{NO-BREAK SPACE}" else repr(letter)[1:-1] for letter in text)
-    return Text("".join(kept), style)
+    return Text(printable(text, keep="\N{NO-BREAK SPACE}"), style)
 
 
 def _percent(value: float | None) -> str:

@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from services.terminal import printable
+
 _OF_EVERY_RECORD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -20,7 +22,7 @@ class TextFormatter(logging.Formatter):
         """A sender's text cannot start a line of its own, or act on a terminal."""
         fields = (f"{name}={json.dumps(value, default=str)}" for name, value in _fields(record).items())
         line = " ".join([_time(record), record.levelname, record.message, *fields])
-        return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
+        return printable(line)
 
 
 class JsonFormatter(logging.Formatter):
