@@ -7,8 +7,6 @@ from itertools import product
 
 from factors import published
 
-COEFFICIENT_SETS = ("ec-2004", "ipcc-2006", "ipcc-2019")
-
 _POTLINE_TECHNOLOGIES = ("CWPB", "PFPB_L", "PFPB_M", "PFPB_MW", "SWPB", "VSS", "HSS")
 
 

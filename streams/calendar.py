@@ -64,7 +64,7 @@ def whole_minutes(span: Span) -> Span:
     return Span(span.start.replace(second=0, microsecond=0), last + MINUTE)
 
 
-def next_month(month: date) -> date:
+def _next_month(month: date) -> date:
     return (month.replace(day=28) + 4 * DAY).replace(day=1)
 
 
@@ -104,7 +104,7 @@ class Calendar:
         return Span(start, min(start + HOUR, self.midnight(day + DAY)))
 
     def month(self, month: date) -> Span:
-        return Span(self.midnight(month), self.midnight(next_month(month)))
+        return Span(self.midnight(month), self.midnight(_next_month(month)))
 
     def year(self, year: int) -> Span:
         return Span(self.midnight(date(year, 1, 1)), self.midnight(date(year + 1, 1, 1)))
@@ -125,7 +125,7 @@ class Calendar:
         month = self.month_of(span.start)
         while self.midnight(month) < span.end:
             yield month
-            month = next_month(month)
+            month = _next_month(month)
 
     def by_month(self, span: Span) -> Iterator[Span]:
         """The span, cut at the start of each month."""

@@ -33,7 +33,7 @@ def check_connectors(plant: Plant, plant_file: Path) -> list[str]:
     return [
         f"{sender}: {warning}"
         for sender, connector in configured(plant)
-        for warning in (*lacking_here(connector, plant_file.parent), *advice(plant, connector))
+        for warning in (*_lacking_here(connector, plant_file.parent), *advice(plant, connector))
     ]
 
 
@@ -83,7 +83,7 @@ def _check_rule(plant: Plant, rule: LiveTag) -> None:
         raise Unusable(f"{signal.field} needs feed = {feed!r} in {named(source)}")
 
 
-def lacking_here(connector: Connector, home: Path) -> Iterator[str]:
+def _lacking_here(connector: Connector, home: Path) -> Iterator[str]:
     try:
         if isinstance(connector, OpcUa):
             from services.connectors.opcua.security import Credentials

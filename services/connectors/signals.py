@@ -30,7 +30,7 @@ _RANGES = {"volts": (-10, 200), "current_ka": (0, 1500)}
 Value = float | str | None
 
 
-def fields_of(source: Source, of_a_pot: bool) -> Sequence[str]:
+def _fields_of(source: Source, of_a_pot: bool) -> Sequence[str]:
     match source:
         case Potline():
             return ("volts", "status", *EFFECT_FIELDS) if of_a_pot else ("volts", "current_ka", "pots_operating")
@@ -100,7 +100,7 @@ class Signal:
         if raw is None:
             return None
         code = str(int(raw) if isinstance(raw, float) and raw.is_integer() else raw).strip().lower()
-        known = {name: name for name in statuses_of(self.source)} | {k.lower(): v for k, v in self.rule.states.items()}
+        known = {name: name for name in _statuses_of(self.source)} | {k.lower(): v for k, v in self.rule.states.items()}
         if code not in known:
             raise Unusable(f'the status {code!r:.60} is not known: add it to states, as in {{ 1 = "{min(known)}" }}')
         return known[code]
@@ -126,20 +126,20 @@ class Signal:
         return value
 
 
-def statuses_of(source: Source) -> Sequence[str]:
+def _statuses_of(source: Source) -> Sequence[str]:
     pot, instrument = ("operating", "starting", "out", "ok"), ("ok", "calibration", "maintenance", "fault")
     return pot if isinstance(source, Potline) else instrument
 
 
 def signal_for(source: Source, field: str, pot: str | None, rule: LiveTag) -> Signal:
     """Raises Unusable if the source has no such thing."""
-    if field not in (fields := fields_of(source, pot is not None)):
+    if field not in (fields := _fields_of(source, pot is not None)):
         whose = f"a pot of {named(source)}" if pot else named(source)
         raise Unusable(f"{whose} has no field {field!r} that a tag can feed: {choices(field, fields)}")
     if pot and isinstance(source, Potline) and pot not in source.pot_names:
         raise Unusable(f"{source.id!r} has no pot {pot!r:.60}: its pots are {source.pots[0]!r} to {source.pots[-1]!r}")
-    if field == "status" and (foreign := set(rule.states.values()) - set(statuses_of(source))):
-        raise Unusable(f"states has {min(foreign)!r}: for {named(source)}, {choices('', statuses_of(source))}")
+    if field == "status" and (foreign := set(rule.states.values()) - set(_statuses_of(source))):
+        raise Unusable(f"states has {min(foreign)!r}: for {named(source)}, {choices('', _statuses_of(source))}")
     to_unit: Conversion | None = SAME
     if rule.unit:
         wanted = unit_of(source, field)

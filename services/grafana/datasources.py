@@ -9,7 +9,7 @@ from services.errors import PotlineError
 _SSL_MODES = ("require", "verify-ca", "verify-full", "disable")
 
 
-def split_url(option: str, url: str, schemes: tuple[str, ...], example: str) -> SplitResult:
+def _split_url(option: str, url: str, schemes: tuple[str, ...], example: str) -> SplitResult:
     """No error repeats the address, which may hold a password."""
     try:
         parts = urlsplit(url)
@@ -24,7 +24,7 @@ def split_url(option: str, url: str, schemes: tuple[str, ...], example: str) -> 
 
 
 def web_url(option: str, url: str, example: str) -> SplitResult:
-    parts = split_url(option, url, ("http", "https"), example)
+    parts = _split_url(option, url, ("http", "https"), example)
     if parts.username or parts.query:
         raise PotlineError(f"{option} takes no user and nothing after a ?: give an address such as {example}")
     return parts
@@ -33,7 +33,7 @@ def web_url(option: str, url: str, example: str) -> SplitResult:
 def postgres(url: str, password: str) -> dict[str, Any]:
     """`url` is the database as Grafana reaches it, with the read-only role."""
     example = "postgresql://grafana@db.example.org:5432/potline"
-    parts = split_url("--reader-url", url, ("postgresql", "postgres"), example)
+    parts = _split_url("--reader-url", url, ("postgresql", "postgres"), example)
     if not (parts.username and parts.path.strip("/")):
         raise PotlineError(f"--reader-url needs the read-only role and the database's name, as in {example}")
     options = dict(parse_qsl(parts.query, keep_blank_values=True))

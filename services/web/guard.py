@@ -30,7 +30,7 @@ _CONSOLE = f"{_FENCE}; script-src 'self'; style-src 'self'; img-src 'self'; conn
 _REPORT = f"{_FENCE}; style-src 'unsafe-inline'; img-src data:; form-action 'none'"
 
 
-def roles_for(method: str, path: str) -> tuple[Role, ...] | None:
+def _roles_for(method: str, path: str) -> tuple[Role, ...] | None:
     """None where no token is needed. A route that is not named here needs `view` to read and `manage` to change."""
     if method in _READING:
         is_open = path in ("/healthz", "/readyz", "/sign-in") or path.startswith("/static/")
@@ -104,7 +104,7 @@ class Guard:
         method, path = request.method, request.scope["path"]
         if _from_elsewhere(request, self._own_url):
             raise HTTPException(403, "A page of another site may not use this service")
-        if (roles := roles_for(method, path)) is None:
+        if (roles := _roles_for(method, path)) is None:
             return None
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")
         bearer = secret.strip() if scheme.lower() == "bearer" else None

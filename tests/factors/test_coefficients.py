@@ -1,8 +1,11 @@
+from typing import get_args
+
 import pytest
 
 from factors import published
-from factors.coefficients import COEFFICIENT_SETS, all_coefficients, coefficient, technologies
+from factors.coefficients import all_coefficients, coefficient, technologies
 from factors.uncertainty import national_uncertainty
+from streams.plant.source import CoefficientSet
 
 
 def values(coefficient_set, name):
@@ -46,7 +49,7 @@ def test_table_d6_has_the_units_that_the_guide_omits():
 
 
 def test_calcination_outputs_and_the_binder_have_no_default():
-    names = {name for in_set, _, name in all_coefficients() if in_set in COEFFICIENT_SETS}
+    names = {name for in_set, _, name in all_coefficients() if in_set in get_args(CoefficientSet)}
     assert not names & {"calcined_t", "dust_t", "binder_pct"}
     assert coefficient("ec-2004", "coke-calcination", "calcined_yield").value == 0.8
 

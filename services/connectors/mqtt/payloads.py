@@ -41,7 +41,7 @@ class Understood(NamedTuple):
     messages: list[Message]
 
 
-def at_path(document: object, path: str, key: str) -> object:
+def _at_path(document: object, path: str, key: str) -> object:
     """A name with dots in it is found too."""
     if isinstance(document, dict) and path in document:
         return document[path]
@@ -80,7 +80,7 @@ def time_of(stamp: object, zone: str | None) -> int:
 def _is_good(item: object, rule: Topic) -> bool:
     if not rule.quality:
         return True
-    quality = at_path(item, rule.quality, "quality")
+    quality = _at_path(item, rule.quality, "quality")
     if quality is None or (isinstance(quality, bool) and not rule.good):
         return bool(quality)
     verdict = is_good(quality if isinstance(quality, str) else json.dumps(quality), [str(code) for code in rule.good])
@@ -158,12 +158,12 @@ class Payloads:
         document, found = _parsed(payload), dict[tuple[int, str], tuple[object, list[Signal]]]()
         for shape in self._shapes_of(topic):
             _, each, tag = shape
-            items = at_path(document, each, "each") if each else [document]
+            items = _at_path(document, each, "each") if each else [document]
             if not isinstance(items, list):
                 raise Unusable(f"each = {each!r} is not a list in this payload")
             for item in items:
                 try:
-                    name = str(at_path(item, tag, "tag")) if tag else topic
+                    name = str(_at_path(item, tag, "tag")) if tag else topic
                     signals = found.setdefault((id(item), name), (item, []))[1]
                     signals += [] if self._ignored(name) else self._shapes[shape](name)
                 except Unusable as error:
@@ -184,11 +184,11 @@ class Payloads:
         assert isinstance(rule, Topic)
         if rule.time is False and signal.counts_once:
             raise Unusable("an event or a delivery needs a time of its own, or one that is sent twice counts twice")
-        time_us = time_of(at_path(item, rule.time, "time"), rule.timezone) if rule.time else arrived_us
+        time_us = time_of(_at_path(item, rule.time, "time"), rule.timezone) if rule.time else arrived_us
         if from_micros(time_us) > from_micros(arrived_us) + CLOCK_SKEW:
             raise Unusable(f"the time {from_micros(time_us):%FT%TZ} is in the future: check the sender's clock")
         raw = None
         if _is_good(item, rule):
             bare = not isinstance(item, dict) and rule.value == "value"
-            raw = item if bare else at_path(item, rule.value, "value")
+            raw = item if bare else _at_path(item, rule.value, "value")
         return [Sample(signal, time_us, pot, value) for pot, value in signal.values(raw, faults).items()]

@@ -39,7 +39,7 @@ def reservations(year: Year, inventory: Inventory) -> Iterator[str]:
             yield f"{note.source or 'unknown source'}{when}: {note.text}"
 
 
-def factors_digest(year: Year, potentials: dict[str, dict[str, float]]) -> str:
+def _factors_digest(year: Year, potentials: dict[str, dict[str, float]]) -> str:
     bases = {repr((e.basis.method, e.basis.activity_unit, [tuple(f) for f in e.basis.factors])) for e in year.emissions}
     return digest_of([sorted(bases), potentials])
 
@@ -56,7 +56,7 @@ def _content(db: Connection, year: Year, inputs: Inputs, accepted: list[str]) ->
         "readings": inputs.readings_digest,
         "voltages": inputs.voltages_digest,
         "configuration": digest_of(year.plant.stored()),
-        "factors": factors_digest(year, potentials),
+        "factors": _factors_digest(year, potentials),
     }
     return Content(
         release=release_of("potline"),

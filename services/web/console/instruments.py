@@ -46,7 +46,7 @@ class Availability(NamedTuple):
         return 100 * self.valid / running if running else None
 
 
-def state_names(view: View) -> dict[str, str]:
+def _state_names(view: View) -> dict[str, str]:
     _ = view.words
     return {
         "valid": _("Valid"),
@@ -81,7 +81,7 @@ def _gathered(hours: Iterable[Hour], at_once: int) -> Iterator[Hour]:
 
 
 def _trend(view: View, span: Span, name: str, unit: str, hours: Iterable[Hour]) -> Trend:
-    series, names, words, (source, _) = defaultdict(list), state_names(view), view.words, _chosen(view)
+    series, names, words, (source, _) = defaultdict(list), _state_names(view), view.words, _chosen(view)
     deliveries = isinstance(source, Meter) and source.kind == "quantity"
     for part, state, value in _gathered(hours, 1 if deliveries else max(1, round(span.seconds / 3600 / MOST_BARS))):
         when = f"{words.moment(part.start, view.now)} – {words.clock(part.end)}"
@@ -177,7 +177,7 @@ def _trends(view: View) -> Mapping[str, Any]:
     return {
         "trends": trends,
         "is_stack": is_stack,
-        "states": {state: name for state, name in state_names(view).items() if state not in hidden},
+        "states": {state: name for state, name in _state_names(view).items() if state not in hidden},
         "shown": _availability(view, source, span),
         "year": year,
         "of_year": _availability(view, source, calendar.year(year)),
