@@ -16,6 +16,11 @@ def with_more(monkeypatch, *scripts):
     monkeypatch.setattr(migrate, "migrations", lambda known=migrate.migrations(): known | more)  # noqa: B008
 
 
+def test_migrations_are_numbered_from_one_without_a_gap():
+    numbers = sorted(migrate.migrations())
+    assert numbers == list(range(1, len(numbers) + 1))
+
+
 def test_starters_at_the_same_moment_all_succeed_and_convert_where_they_can(database_url):
     with ThreadPoolExecutor(4) as threads:
         databases = list(threads.map(Database, [database_url] * 4))

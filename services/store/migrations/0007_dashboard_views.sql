@@ -1,7 +1,7 @@
 -- The documented views that are read by stretches of time, and the sums that dashboards show.
 -- Every index starts with the source, so a view joins the table source to let a filter on time alone use it.
 
-CREATE OR REPLACE VIEW potline.sources AS
+CREATE VIEW potline.sources AS
 SELECT s.id AS source, s.kind, s.name, s.unit, t.newest AS newest_reading,
        s.settings ->> 'fuel' AS fuel, s.settings ->> 'parent' AS parent,
        jsonb_array_length(s.settings -> 'pots') AS pots
@@ -49,7 +49,7 @@ CREATE VIEW line_day AS SELECT * FROM line_day_summed;
 
 -- Emissions
 
-CREATE OR REPLACE VIEW potline.emissions_hourly AS
+CREATE VIEW potline.emissions_hourly AS
 SELECT e.time, e.source, e.category, e.gas, e.memo = '' AS counted, nullif(e.memo, '') AS memo, e.quality,
        (SELECT method FROM basis b WHERE b.id = e.basis) AS method,
        e.mass_kg / 1000 AS mass_t, e.mass_kg / 1000 * w.gwp AS co2e_t, e.version
@@ -143,7 +143,7 @@ CROSS JOIN LATERAL (
     WHERE t.source = m.source AND t.time = m.time AND a.counted
 ) e;
 
-CREATE OR REPLACE VIEW potline.potlines_hourly AS
+CREATE VIEW potline.potlines_hourly AS
 SELECT time, source, observed_s, cell_s / 86400 AS cell_days, cell_ka_s / nullif(cell_s, 0) AS current_ka,
        effects AS anode_effects, effect_s / 60 AS anode_effect_minutes, overvoltage_vs
 FROM source s
@@ -187,7 +187,7 @@ FROM line_month m
 JOIN potline.emissions_monthly e ON e.source = m.source AND e.time = m.time AND e.category = 'anode-effects'
 GROUP BY m.source, m.month;
 
-CREATE OR REPLACE VIEW potline.anode_effects AS
+CREATE VIEW potline.anode_effects AS
 SELECT a.time, a.ended, a.source, a.pot, a.duration_s, a.overvoltage_vs, a.peak_v, a.recovered, a.pot_status, a.counted,
        CASE WHEN a.counted THEN
            coalesce(a.duration_s * r.per_s, a.overvoltage_vs * r.per_vs, a.duration_s * r.per_unmeasured_s)
@@ -219,7 +219,7 @@ FROM pot_span;
 
 -- Stacks and meters
 
-CREATE OR REPLACE VIEW potline.stacks_hourly AS
+CREATE VIEW potline.stacks_hourly AS
 SELECT time, source, parameter, value, operating_fraction, rule,
        CASE WHEN rule IN ('valid', 'off', 'missing') THEN rule
             WHEN rule = 'so-far' THEN 'provisional'
