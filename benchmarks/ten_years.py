@@ -81,7 +81,9 @@ def console_pages(folder: Path, year: int) -> Iterator[tuple[float, str]]:
     ):
         queue, shapes = ["/", f"/inventory?year={year - 1}"], set()
         for address in queue:
-            shape = re.sub(r"(pot|effect|time|hour|month|page|year|period|back|gwp|gas)=[^&]*", r"\1", address)
+            # One page of each form: with the same keys, the same period, and the same kind of source.
+            shape = re.sub(r"(?<!days)(?<!source)=[^&]*", "", address)
+            shape = re.sub(r"source=(line|\w+-stack)?[^&]*", r"\1", shape)
             if shape in shapes or re.search("lang=|/static/|/api/|sign-", address):
                 continue
             shapes.add(shape)

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 MAX_POTS = 5000
+_FRENCH_SPACES = {0xA0: " ", 0x202F: " "}
 VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
 """How plant.toml names a variable of the environment: "${NAME}"."""
 
@@ -17,7 +18,7 @@ class Model(BaseModel):
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable() or name != name.strip():
+    if not (name.isprintable() or name.translate(_FRENCH_SPACES).isprintable()) or name != name.strip():
         raise ValueError("a name has printable characters only, and no space at either end")
     return name
 

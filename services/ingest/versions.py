@@ -15,7 +15,7 @@ from streams.plant.potline import Potline
 _DETECTION = ("current_ka", "target_v", "scan_s", "max_gap_s", "trigger_v", "end_v", "out_below_v")
 
 
-def changed_sources(old: Plant, new: Plant) -> set[str]:
+def _changed_sources(old: Plant, new: Plant) -> set[str]:
     """The sources whose results the new configuration could change."""
     return {name for name in old.digests | new.digests if old.digests.get(name) != new.digests.get(name)}
 
@@ -40,7 +40,7 @@ def adopt(database: Database, plant: Plant, author: str) -> None:
         old = plant.with_stored(history[-1].settings)
         if old.stored() == plant.stored():
             return
-        changed = changed_sources(old, plant)
+        changed = _changed_sources(old, plant)
         sources.lock(db, (each.family(name) for each in (old, plant) for name in changed))
         stored_as = f"version {history[-1].id} in the database, by {history[-1].author}"
         remedy = "`potline recalculate` shows the difference, and applies it if you agree."
@@ -67,7 +67,7 @@ def _detects_alike(old: Plant, new: Plant, name: str) -> bool:
 
 
 def _concerned(old: Plant, new: Plant, everything: bool) -> set[str]:
-    return {*old.sources, *new.sources} if everything else changed_sources(old, new)
+    return {*old.sources, *new.sources} if everything else _changed_sources(old, new)
 
 
 def affected(db: Connection, old: Plant, new: Plant, everything: bool) -> set[str]:

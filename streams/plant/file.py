@@ -1,5 +1,6 @@
 """Reading plant.toml, and saying what is wrong with it."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -12,6 +13,8 @@ from factors.saved_text import saved_text
 from streams.meters.fuel import check_fuel
 from streams.plant.model import Plant, named
 from streams.plant.source import choices
+
+_UTF_8_AS_1252 = re.compile(f"[ÂÃ][{bytes(range(0x80, 0xC0)).decode('cp1252', 'ignore')}]")
 
 
 class PlantError(ValueError):
@@ -31,6 +34,9 @@ def load_plant(path: Path) -> Plant:
 def _text(content: bytes, path: Path) -> str:
     if (text := saved_text(content)) is None:
         raise PlantError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
+    if misread := _UTF_8_AS_1252.search(text):
+        line = text.count("\n", 0, misread.start()) + 1
+        raise PlantError(f"{path} mixes UTF-8, as on line {line}, with another encoding: save it all as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

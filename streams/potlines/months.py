@@ -13,6 +13,7 @@ from streams.potlines.equations import Equations, Term
 from streams.records import Records, rest_of_year
 
 AMOUNTS = ("aluminium_t", "duct_cf4_kg", "duct_c2f6_kg")
+ENOUGH_OF_A_MONTH = 0.5
 
 
 class Part(NamedTuple):
@@ -82,12 +83,16 @@ class LineYear:
         monthly = [self._emission(month, start, term, term.mass_kg, metal_t) for _, term, metal_t in terms]
         hourly = self._shares(month, terms, hours) if self.shared_among_hours(month) else self._own(month, hours)
         notes += self._remarks(parts, total["unmeasured_s"])
+        month_s = self.plant.calendar.month(month).seconds
         if tapped_t and self.line.pfc_method in ("tier-1", "measured"):
-            total["observed_s"] = self.plant.calendar.month(month).seconds
+            total["observed_s"] = month_s
+        elif tapped_t and total["cell_s"] and total["observed_s"] < ENOUGH_OF_A_MONTH * month_s:
+            text = "Readings cover less than half of the month, and their anode effects stand for all of its metal"
+            notes.append(Note("pfcs-extrapolated", text, gap=True))
         observed_s = total.pop("observed_s")
         activity = total | {"faraday_t": faraday_t, "aluminium_t": aluminium_t}
         activity |= {} if tapped_t is None else {"tapped_t": tapped_t}
-        filled_s = self.plant.calendar.month(month).seconds - observed_s if tapped_t is not None else 0
+        filled_s = month_s - observed_s if tapped_t is not None else 0
         summary = SourceMonth(self.line.id, month, observed_s, filled_s, activity, list(dict.fromkeys(notes)))
         return summary, _added_up(monthly), list(hourly)
 

@@ -101,3 +101,14 @@ def test_advice_names_what_will_be_a_gap():
 def test_advice_names_a_factor_in_the_wrong_unit():
     (warning,) = advice(parse_plant(SITE + METER + 'max_per_hour = 9\nfactors = { CO2 = "1926 kg/m3" }'))
     assert "1e+03 times" in warning
+
+
+def test_a_file_in_two_encodings_is_refused_with_its_line(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_bytes(SITE.replace("Test", "Été").encode() + "# à voir".encode("cp1252"))
+    with pytest.raises(PlantError, match="mixes UTF-8, as on line 3"):
+        load_plant(path)
+
+
+def test_a_name_may_have_the_no_break_space_of_french():
+    assert parse_plant(SITE.replace("Test works", "Série\u00a01")).site.name == "Série\u00a01"

@@ -1,5 +1,6 @@
 """Verifying a year: its results against its readings, and both against its seal."""
 
+import re
 from datetime import datetime
 
 from services.errors import PotlineError
@@ -18,6 +19,8 @@ def verify_year(
 
     `digest` is that of the year's last seal, as it was kept outside the database. `now` stands in for the clock.
     """
+    if digest is not None and not re.fullmatch("[0-9a-f]{64}", digest.strip().lower()):
+        raise PotlineError(f"--digest {digest!r:.80}: give all 64 hexadecimal digits that `potline close` printed")
     faults, late = Findings(), Findings()
     with audit_shadow.shadowed(database) as db:
         if (version := versions.in_force(db)) is None:

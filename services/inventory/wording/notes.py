@@ -55,6 +55,9 @@ _NOTES = {
         "Des débits sont venus avec temperature_c et pressure_kpa, et d’autres sans, qui ont été tenus pour "
         "normalisés : indiquez flow_conditions"
     ),
+    "Readings cover less than half of the month, and their anode effects stand for all of its metal": (
+        "Les lectures couvrent moins de la moitié du mois, et leurs effets d’anode valent pour tout son métal"
+    ),
     "PFCs that escape the hoods are left out: give the potline a collection_efficiency_pct": (
         "Les PFC qui échappent aux capots sont omis : indiquez collection_efficiency_pct pour la série de cuves"
     ),

@@ -58,6 +58,7 @@ def test_the_slope_method_on_faraday_production_is_provisional_until_metal_is_ta
     assert plant.kg("line", "C2F6") == approx(0.018 * minutes_per_cell_day * 180)
     assert plant.kg("line", "CO2") == approx(180_000 * CO2_PER_T)
     assert plant.inventory().provisional_pct == 0
+    assert "less than half of the month" in plant.gaps()["pfcs-extrapolated"]
     assert plant.query("SELECT sum(mass_kg) FROM emission_hour WHERE gas = 'CO2'") == [(approx(180_000 * CO2_PER_T),)]
 
 

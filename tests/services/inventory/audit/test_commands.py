@@ -56,6 +56,7 @@ def test_explain_gives_json_and_leaves_users_text_as_text(unsealed, options):
 def test_verify_exits_with_0_then_3_for_a_late_reading_then_1_for_a_fault(unsealed, options):
     digest = json.loads(run("close 2025 --reason June --author boss --format json", options).stdout)["digest"]
     assert run(f"verify 2025 --digest {digest}", options).exit_code == 0
+    assert "all 64" in str(run(f"verify 2025 --digest {digest[:8]}", options).exception)
     unsealed.works.now = datetime.now(UTC)
     unsealed.works.send([meter("gas", 4, 1400)])
     late = run("verify 2025", options)
