@@ -9,6 +9,7 @@ import httpx
 import pytest
 from pytest import approx
 
+from tests.polling import eventually
 from tests.works import POTLINE, SITE, after, potline, reading
 
 GAS = SITE + '[[meter]]\nid = "gas"\nfuel = "natural-gas"\nkind = "register"\nunit = "m3"\n'
@@ -99,6 +100,12 @@ def test_simulated_readings_are_not_stored_as_a_real_plants(run):
     assert {json.loads(line)["source"] for line in written.splitlines()} == {"gas"}
 
 
+def _once_moved(url, total_co2e_t):
+    time.sleep(0.5)
+    inventory = httpx.get(url, timeout=60).json()
+    return inventory["total_co2e_t"] != total_co2e_t and inventory
+
+
 def test_the_demo_serves_a_believable_year_that_moves_and_leaves_nothing_behind(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with subprocess.Popen([*POTLINE, "demo", "--port", "0"], stdout=subprocess.PIPE, text=True, cwd=tmp_path) as demo:
@@ -106,9 +113,7 @@ def test_the_demo_serves_a_believable_year_that_moves_and_leaves_nothing_behind(
             address = re.search(r"http://\S+", demo.stdout.readline())[0]
             url = f"{address}/api/v1/inventory/{time.gmtime(time.time() - 5 * 3600).tm_year}"
             first = httpx.get(url, timeout=60).json()
-            deadline = time.monotonic() + 60
-            while (later := httpx.get(url, timeout=60).json()) == first and time.monotonic() < deadline:
-                time.sleep(0.5)
+            later = eventually(lambda: _once_moved(url, first["total_co2e_t"]))
         finally:
             demo.send_signal(signal.SIGTERM)
     assert first["simulated"]
