@@ -175,7 +175,7 @@ def _silent_source(survey: Survey) -> None:
 def _meter_faults(survey: Survey, meter: Source, newest: datetime) -> list[tuple[Span, str]]:
     """Those within a window of its newest reading, so that only good readings end an alert."""
     span = Span(newest - survey.window, FOREVER)
-    steps = meters.steps_over(survey.db, meter.id, Span(span.start - INSTANT, span.end))
+    (steps,) = meters.steps_over(survey.db, [(meter.id, Span(span.start - INSTANT, span.end))])
     own = readings.in_force(survey.db, MeterReading, [(meter.id, span)])
     faults = [(Span(r.time, r.time + interval(meter)), "status") for r in own if r.status == "fault"]
     faults += [

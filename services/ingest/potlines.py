@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 from services.ingest.batch import FOLLOWING_SCANS, Batch
-from services.ingest.voltages import by_source, reach, update_minutes
+from services.ingest.voltages import reach, update_minutes
 from services.store import emissions, potlines, readings, scans
+from services.store.table import by_source
 from streams.calendar import DAY, FOREVER, INSTANT, Span, merged, months_of, whole_minutes
 from streams.emissions import Emission, SourceMonth
 from streams.plant.potline import Feed, Potline

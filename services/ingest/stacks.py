@@ -39,7 +39,7 @@ def update_stack(batch: Batch, stack: Stack) -> None:
     for month in map(calendar.month, months):
         stretches = [(stack.id, part) for span in merged(stale) if (part := span.within(month))]
         emissions.overwrite_hours(db, stretches, list(masses.of(stacks.hours.within(db, stretches))), batch.version)
-        emissions.sum_hours_into_month(db, stack.id, month, batch.version)
+        emissions.sum_hours_into_months(db, [(stack.id, month)], batch.version)
         time = stacks.time_by_state(db, stack.id, month)
         summaries = [masses.month(calendar.month_of(month.start), time)] if any(time) else []
         emissions.overwrite_summaries(db, calendar, [(stack.id, month)], summaries)

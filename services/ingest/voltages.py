@@ -3,32 +3,17 @@
 from collections import ChainMap, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
-from typing import Protocol, TypeVar
 
 from services.ingest.batch import Batch
 from services.ingest.storing import SAMPLES_AT_ONCE, minutes_at_once, pot_columns
 from services.store import potlines, scans
 from services.store.potlines import EffectKey
+from services.store.table import by_source
 from streams.calendar import EPOCH, FOREVER, MINUTE, Span, at, merged, micros, whole_minutes
 from streams.plant.potline import Potline
 from streams.potlines.activity import Effect, judged
 from streams.potlines.scans import Scans, in_force, joined
 from streams.potlines.voltages import Window, under_way
-
-
-class _OfSource(Protocol):
-    @property
-    def source(self) -> str: ...
-
-
-Row = TypeVar("Row", bound=_OfSource)
-
-
-def by_source(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = defaultdict(list)
-    for row in rows:
-        groups[row.source].append(row)
-    return groups
 
 
 def reach(line: Potline, span: Span) -> Span:

@@ -1,6 +1,5 @@
 """Stored masses, and single anode effects, in CO2e."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
@@ -15,13 +14,6 @@ from streams.potlines.equations import Equations
 from streams.records import Records
 
 _potential = cache(gwp)
-
-
-def by_source(masses: Iterable[Mass]) -> dict[str, list[Mass]]:
-    groups: dict[str, list[Mass]] = defaultdict(list)
-    for mass in masses:
-        groups[mass.source].append(mass)
-    return groups
 
 
 def co2e_t(plant: Plant, masses: Iterable[Mass]) -> float:

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 
-from services.inventory.masses import by_source, co2e_t
+from services.inventory.masses import co2e_t
 from services.inventory.rate import Rate, plant_rate
 from services.inventory.trend import RECENT_MONTHS, RECORDED_MONTHS, Trend, trend_of
 from services.store import outlook as stored
 from services.store.database import Connection
 from services.store.outlook import Covered, Mass
+from services.store.table import by_source
 from streams.calendar import DAY, Span
 from streams.plant.meter import Meter
 from streams.plant.model import Plant, Source

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from services.inventory.masses import by_source, co2e_t
+from services.inventory.masses import co2e_t
 from services.inventory.trend import Trend, is_recorded
 from services.store import outlook as stored
 from services.store import sources
 from services.store.database import Connection
 from services.store.outlook import Mass, Stretch
+from services.store.table import by_source
 from streams.calendar import DAY, HOUR, MINUTE, Span
 from streams.plant.meter import Meter
 from streams.plant.model import Plant, Source

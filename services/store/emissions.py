@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from services.store.database import Connection
-from services.store.table import Stretches, as_json, overwrite
-from streams.calendar import Calendar, Span
+from services.store.table import INSIDE, Stretches, as_json, for_each, overwrite
+from streams.calendar import Calendar
 from streams.emissions import Emission, SourceMonth
 
 _KEY = ("source", "time", "category", "gas", "memo", "quality", "basis")
@@ -39,17 +39,18 @@ def overwrite_months(db: Connection, stretches: Stretches, emissions: Sequence[E
     overwrite(db, "emission_month", _KEY, (*_VALUES, "inputs"), stretches, _rows(db, emissions, version))
 
 
-def sum_hours_into_month(db: Connection, source: str, month: Span, version: int) -> dict[str, int]:
-    """Returns the number of hourly rows of each gas."""
+def sum_hours_into_months(db: Connection, months: Stretches, version: int) -> list[Counter[str]]:
+    """Returns, for each month, the number of hourly rows of each gas."""
     query = f"""
-        SELECT {", ".join(_KEY[2:])}, sum(mass_kg), sum(activity), count(*) FROM emission_hour
-        WHERE source = %s AND time >= %s AND time < %s GROUP BY {", ".join(_KEY[2:])}
+        SELECT {", ".join(_KEY[2:])}, sum(mass_kg) AS mass_kg, sum(activity), count(*) FROM emission_hour t
+        WHERE {INSIDE} GROUP BY {", ".join(_KEY[2:])}
     """
-    rows, counts = [], Counter[str]()
-    for *values, count in db.execute(query, [source, *month], binary=True):
-        rows.append(dict(zip((*_KEY, *_VALUES), (source, month.start, *values, version), strict=True)))
-        counts[str(rows[-1]["gas"])] += count
-    overwrite(db, "emission_month", _KEY, (*_VALUES, "inputs"), [(source, month)], rows)
+    rows, counts = [], [Counter[str]() for _ in months]
+    for (source, month), sums, by_gas in zip(months, for_each(db, months, query), counts, strict=True):
+        for *values, count in sums:
+            rows.append(dict(zip((*_KEY, *_VALUES), (source, month.start, *values, version), strict=True)))
+            by_gas[str(rows[-1]["gas"])] += count
+    overwrite(db, "emission_month", _KEY, (*_VALUES, "inputs"), months, rows)
     return counts
 
 

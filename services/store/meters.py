@@ -4,8 +4,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from services.store.database import Connection
-from services.store.table import Table
-from streams.calendar import Span
+from services.store.table import INSIDE, Stretches, Table, for_each
 from streams.meters.hours import MeterHour
 from streams.meters.register import Step
 
@@ -20,34 +19,42 @@ class MeterTotal(NamedTuple):
     quantity: float
 
 
-def last_final_step(db: Connection, source: str, time: datetime) -> Step | None:
-    """The last step that looked at no reading from this time on."""
-    clauses = "WHERE source = %(source)s AND time < %(time)s AND examined < %(time)s ORDER BY time DESC LIMIT 1"
-    return next(iter(steps.select(db, clauses, {"source": source, "time": time})), None)
+class Fault(NamedTuple):
+    """The steps of one kind. `unknown` is whether one of them hides a quantity."""
+
+    kind: str
+    times: int
+    first: datetime
+    unknown: bool
 
 
-def steps_over(db: Connection, source: str, span: Span) -> list[Step]:
+def last_final_steps(db: Connection, stretches: Stretches) -> list[Step | None]:
+    """For each stretch, the last step that looked at no reading from its start on."""
+    clauses = "WHERE t.source = s.source AND t.time < s.lo AND t.examined < s.lo ORDER BY time DESC LIMIT 1"
+    return [next(iter(found), None) for found in steps.each(db, stretches, clauses)]
+
+
+def steps_over(db: Connection, stretches: Stretches) -> list[list[Step]]:
     clauses = """
-        WHERE source = %(source)s AND time < %(hi)s AND time >= coalesce(
-            (SELECT max(time) FROM register_step WHERE source = %(source)s AND time <= %(lo)s), %(lo)s
+        WHERE t.source = s.source AND t.time < s.hi AND t.time >= coalesce(
+            (SELECT max(time) FROM register_step WHERE source = s.source AND time <= s.lo), s.lo
         ) ORDER BY time
     """
-    return steps.select(db, clauses, {"source": source, "lo": span.start, "hi": span.end})
+    return steps.each(db, stretches, clauses)
 
 
-def faults(db: Connection, source: str, span: Span) -> list[tuple[str, int, datetime, bool]]:
-    """Each kind of fault that overlaps the span: its count, its first time, and whether it hides a quantity."""
+def faults(db: Connection, stretches: Stretches) -> list[list[Fault]]:
+    """Those that overlap each stretch."""
     query = """
         SELECT kind, count(*), min(time), bool_or(quantity IS NULL) FROM register_step
-        WHERE source = %s AND kind <> 'rise' AND ended > %s AND time < %s GROUP BY kind ORDER BY kind
+        WHERE source = s.source AND kind <> 'rise' AND ended > s.lo AND time < s.hi GROUP BY kind ORDER BY kind
     """
-    return db.execute(query, [source, *span]).fetchall()
+    return [list(map(Fault._make, rows)) for rows in for_each(db, stretches, query)]
 
 
-def total(db: Connection, table: Table[MeterHour], source: str, span: Span) -> MeterTotal:
+def totals(db: Connection, table: Table[MeterHour], stretches: Stretches) -> list[MeterTotal]:
     query = f"""
-        SELECT count(*), coalesce(sum(observed_s), 0), coalesce(sum(quantity), 0) FROM {table.name}
-        WHERE source = %s AND time >= %s AND time < %s
+        SELECT count(*), coalesce(sum(observed_s), 0) AS observed_s, coalesce(sum(quantity), 0)
+        FROM {table.name} t WHERE {INSIDE}
     """
-    (row,) = db.execute(query, [source, *span])
-    return MeterTotal(*row)
+    return [MeterTotal._make(row) for (row,) in for_each(db, stretches, query)]

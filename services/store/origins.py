@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from services.store.database import Connection
+from services.store.table import STRETCHES, bounds
 from streams.calendar import INSTANT, Span
 
 FILE = "file"
@@ -54,13 +55,14 @@ def imports(db: Connection) -> list[Origin]:
 
 def count(db: Connection, origin: int, counts: tuple[int, int, int], times: Mapping[str, Span]) -> bool:
     """Adds a batch to an import. False if the import has been withdrawn."""
-    for source, span in times.items():
+    if times:
         db.execute(
-            """
-            INSERT INTO origin_span AS t VALUES (%s, %s, %s, %s) ON CONFLICT (origin, source) DO UPDATE
+            f"""
+            INSERT INTO origin_span AS t SELECT %(origin)s, source, lo, hi - interval '1 microsecond' FROM {STRETCHES}
+            ON CONFLICT (origin, source) DO UPDATE
             SET earliest = least(t.earliest, excluded.earliest), latest = greatest(t.latest, excluded.latest)
             """,
-            [origin, source, span.start, span.end - INSTANT],
+            {**bounds(list(times.items())), "origin": origin},
         )
     update = """
         UPDATE origin SET stored = stored + %s, duplicate = duplicate + %s, rejected = greatest(0, rejected + %s)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import BaseModel
 
 from services.store.database import Connection
-from services.store.table import INSIDE, STRETCHES, Stretches, as_json, bounds
+from services.store.table import INSIDE, Stretches, as_json, for_each
 from streams.calendar import Span
 from streams.readings import Key, Reading, Record
 
@@ -63,30 +63,30 @@ def _type_of(model: type[BaseModel]) -> str:
     return str(model.model_fields["type"].default)
 
 
-def in_force(db: Connection, model: type[Kind], stretches: Stretches, limit: int | None = None) -> list[Kind]:
-    """The highest revision of each reading, in order of time within each stretch."""
-    if not stretches:
-        return []
-    rows = db.execute(
-        f"""
-        SELECT s.source, t.time, t.revision, t.body FROM {STRETCHES}, LATERAL (
-            SELECT DISTINCT ON (time, item) time, last_value(revision) OVER revisions AS revision,
-                   last_value(body) OVER revisions AS body
-            FROM reading t WHERE {INSIDE} AND t.type = %(type)s
-            WINDOW revisions AS (
-                PARTITION BY time, item ORDER BY revision ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
-            )
-            ORDER BY time, item LIMIT %(limit)s
-        ) t
-        """,
-        {**bounds(stretches), "type": _type_of(model), "limit": limit},
-        binary=True,
-    )
-    readings = []
-    for source, time, revision, body in rows:
+def each_in_force(
+    db: Connection, model: type[Kind], stretches: Stretches, limit: int | None = None
+) -> list[list[Kind]]:
+    """For each stretch, the highest revision of each reading, in order of time."""
+    query = f"""
+        SELECT DISTINCT ON (time, item) time, last_value(revision) OVER revisions AS revision,
+               last_value(body) OVER revisions AS body
+        FROM reading t WHERE {INSIDE} AND t.type = %(type)s
+        WINDOW revisions AS (
+            PARTITION BY time, item ORDER BY revision ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+        )
+        ORDER BY time, item LIMIT %(limit)s
+    """
+
+    def reading(source: str, time: datetime, revision: int, body: dict[str, Any]) -> Kind:
         body |= {"source": source, "revision": revision} | ({} if model is Record else {"time": time})
-        readings.append(model.model_validate(body))
-    return readings  # type: ignore[return-value]
+        return model.model_validate(body)  # type: ignore[return-value]
+
+    found = for_each(db, stretches, query, type=_type_of(model), limit=limit)
+    return [[reading(source, *row) for row in rows] for (source, _), rows in zip(stretches, found, strict=True)]
+
+
+def in_force(db: Connection, model: type[Kind], stretches: Stretches, limit: int | None = None) -> list[Kind]:
+    return [reading for own in each_in_force(db, model, stretches, limit) for reading in own]
 
 
 def neighbours(

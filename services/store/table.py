@@ -1,5 +1,6 @@
 """Reading and overwriting stretches of a table, for many sources in one statement."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Generic, Protocol, TypeVar
@@ -13,7 +14,7 @@ Stretches = Sequence[tuple[str, Span]]
 """Spans by source. Those of one source do not overlap."""
 
 # The constant bounds repeat what the join says, so that TimescaleDB can leave chunks out as it plans.
-STRETCHES = "json_to_recordset(%(stretches)s::json) AS s (source text, lo timestamptz, hi timestamptz)"
+STRETCHES = "json_to_recordset(%(stretches)s::json) AS s (n integer, source text, lo timestamptz, hi timestamptz)"
 INSIDE = "t.source = s.source AND t.time >= s.lo AND t.time < s.hi AND t.time >= %(lo)s AND t.time < %(hi)s"
 
 
@@ -23,11 +24,22 @@ def as_json(value: object) -> str:
 
 def bounds(stretches: Stretches) -> dict[str, Any]:
     """The parameters of STRETCHES and INSIDE."""
+    listed = [{"n": n, "source": source, "lo": lo, "hi": hi} for n, (source, (lo, hi)) in enumerate(stretches)]
     return {
-        "stretches": as_json([{"source": source, "lo": lo, "hi": hi} for source, (lo, hi) in stretches]),
+        "stretches": as_json(listed),
         "lo": min(span.start for _, span in stretches),
         "hi": max(span.end for _, span in stretches),
     }
+
+
+def for_each(db: Connection, stretches: Stretches, query: str, **parameters: object) -> list[list[Sequence[Any]]]:
+    """The rows of a query on the stretch `s`, for each of them in one statement. Here stretches may overlap."""
+    found: list[list[Sequence[Any]]] = [[] for _ in stretches]
+    if stretches:
+        statement = f"SELECT s.n, t.* FROM {STRETCHES}, LATERAL ({query}) t"
+        for row in db.execute(statement, bounds(stretches) | parameters, binary=True).fetchall():
+            found[row[0]].append(row[1:])
+    return found
 
 
 def overwrite(
@@ -62,6 +74,22 @@ def overwrite(
         )
 
 
+class _OfSource(Protocol):
+    @property
+    def source(self) -> str: ...
+
+
+Sourced = TypeVar("Sourced", bound=_OfSource)
+
+
+def by_source(rows: Iterable[Sourced]) -> dict[str, list[Sourced]]:
+    """A source with no row has an empty list."""
+    groups: dict[str, list[Sourced]] = defaultdict(list)
+    for row in rows:
+        groups[row.source].append(row)
+    return groups
+
+
 class _NamedRow(Protocol):
     @property
     def _fields(self) -> tuple[str, ...]: ...
@@ -85,15 +113,14 @@ class Table(Generic[Row]):
         query = f"SELECT {self.columns} FROM {self.name} t {clauses}"
         return list(map(self.make, db.execute(query, parameters, binary=True).fetchall()))
 
+    def each(self, db: Connection, stretches: Stretches, clauses: str = "") -> list[list[Row]]:
+        """For each stretch, its rows in order of time, or those that `clauses` select for it."""
+        clauses = clauses or f"WHERE {INSIDE} ORDER BY {', '.join(self.key[1:])}"
+        found = for_each(db, stretches, f"SELECT {self.columns} FROM {self.name} t {clauses}")
+        return [list(map(self.make, rows)) for rows in found]
+
     def within(self, db: Connection, stretches: Stretches) -> list[Row]:
-        """The rows of each stretch, in order of time."""
-        if not stretches:
-            return []
-        query = f"""
-            SELECT {self.columns} FROM {STRETCHES},
-            LATERAL (SELECT * FROM {self.name} t WHERE {INSIDE} ORDER BY {", ".join(self.key[1:])}) t
-        """
-        return list(map(self.make, db.execute(query, bounds(stretches), binary=True).fetchall()))
+        return [row for rows in self.each(db, stretches) for row in rows]
 
     def overwrite(self, db: Connection, stretches: Stretches, rows: Iterable[Row]) -> None:
         overwrite(db, self.name, self.key, self.values, stretches, [row._asdict() for row in rows])

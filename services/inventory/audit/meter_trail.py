@@ -61,7 +61,8 @@ def _quantities(trail: Trail, meter: Meter) -> Iterator[Linked]:
     children = trail.year.plant.children(meter)
     parts = [(meter, "metered"), *((child, "sub-meter") for child in children), *[(meter, "net")] * bool(children)]
     for each, role in parts:
-        total = meters.total(trail.db, meters.net_hours if role == "net" else meters.hours, each.id, trail.span)
+        table = meters.net_hours if role == "net" else meters.hours
+        (total,) = meters.totals(trail.db, table, [(each.id, trail.span)])
         link = trail.place.but(source=each.id, category=None, method=None, memo=None) if each is not meter else None
         quantity = total.quantity if total.hours else None
         yield (each.id, trail.words(role), quantity, each.amount_unit, total.observed_s), link
@@ -72,7 +73,8 @@ def _step(trail: Trail, step: Step) -> list[Cell]:
 
 
 def _steps(trail: Trail, meter: Meter) -> list[Step]:
-    return [step for step in meters.steps_over(trail.db, meter.id, trail.span) if step.ended > trail.span.start]
+    (steps,) = meters.steps_over(trail.db, [(meter.id, trail.span)])
+    return [step for step in steps if step.ended > trail.span.start]
 
 
 def month(trail: Trail, meter: Meter, emissions: Sequence[Emission]) -> None:

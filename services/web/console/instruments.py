@@ -139,7 +139,7 @@ def _availability(view: View, source: Stack | Meter, span: Span) -> Availability
     if isinstance(source, Stack):
         off, valid, substituted, _ = stacks.time_by_state(view.db, source.id, due)
     else:
-        off, substituted, valid = 0, 0, meters.total(view.db, meters.hours, source.id, due).observed_s
+        off, substituted, valid = 0, 0, meters.totals(view.db, meters.hours, [(source.id, due)])[0].observed_s
     return Availability(valid, substituted, max(0, due.seconds - off - valid - substituted), off)
 
 
@@ -181,7 +181,7 @@ def _trends(view: View) -> Mapping[str, Any]:
         "shown": _availability(view, source, span),
         "year": year,
         "of_year": _availability(view, source, calendar.year(year)),
-        "faults": meters.faults(view.db, source.id, span),
+        "faults": meters.faults(view.db, [(source.id, span)])[0],
     }
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from services.ingest import corrections, meters
+from services.ingest import corrections, registers
 from services.ingest.versions import recalculation
 from tests.works import reading, record
 
@@ -124,7 +124,7 @@ def disordered(chance, readings):
 
 @pytest.fixture
 def plant(works, monkeypatch):
-    monkeypatch.setattr(meters, "FIRST_PAGE", 9)  # so that these short registers are walked in several pages
+    monkeypatch.setattr(registers, "FIRST_PAGE", 9)  # so that these short registers are walked in several pages
     return works(PLANT)
 
 
