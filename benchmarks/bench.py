@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from pydantic_core import to_json
@@ -91,6 +92,10 @@ def run(command: Sequence[object]) -> tuple[float, float]:
     if process.returncode:
         sys.exit(f"{command} exited with {process.returncode}")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+
+
+def spread(figures: Sequence[float], form: str) -> str:
+    return f"{median(figures):{form}} (from {min(figures):{form}} to {max(figures):{form}})"
 
 
 def report(measure: str, figure: str, target: str = "", met: bool | None = None) -> None:

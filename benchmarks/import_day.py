@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 from pydantic import BaseModel
 
-from benchmarks.bench import POTLINE, POTS, Line, ingesting, plant_toml, report, run, scratch, seconds
+from benchmarks.bench import POTLINE, POTS, Line, ingesting, plant_toml, report, run, scratch, seconds, spread
 from services.connectors.files import FileMapping, open_file
 from services.ingest.importing import import_messages
 from services.ingest.path import Ingest
@@ -62,9 +62,10 @@ def main() -> None:
         plant = folder / "round-0" / "plant.toml"
         whole_s, peak_mb = run([*POTLINE, "import", day, "--plant", plant, "--data", folder / "command"])
 
-    ratio = median(f / i for f, i in zip(floors, imports, strict=True))
+    ratios = [f / i for f, i in zip(floors, imports, strict=True)]
     report("Floor", f"{SAMPLES / median(floors) / 1e6:.1f} million samples/s")
-    report("Import", f"{SAMPLES / median(imports) / 1e6:.1f} million samples/s, {ratio:.2f} of it", "0.5", ratio >= 0.5)
+    figure = f"{SAMPLES / median(imports) / 1e6:.1f} million samples/s, {spread(ratios, '.2f')} of it"
+    report("Import", figure, "0.5", median(ratios) >= 0.5)
     figure = f"{SAMPLES / whole_s / 1e6:.1f} million samples/s in {peak_mb:.0f} MB"
     report(
         "The whole command, from no database", figure, "2 million, 400 MB", whole_s < SAMPLES / 2e6 and peak_mb < 400

@@ -52,6 +52,8 @@ async def faust_decoding(kafka: str, count: int) -> None:
             stopwatch.decode(value)
 
     await app.start()
+    # As in the worker. Otherwise the agent would spend up to half its time waiting on the idle partitions.
+    app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = 100
     await asyncio.Future()
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+from statistics import median
 
 from pydantic_core import to_json
 
-from benchmarks.bench import DAY_START, Line, ingesting, plant_toml, report, scratch, seconds
+from benchmarks.bench import DAY_START, Line, ingesting, plant_toml, report, scratch, seconds, spread
 from services.ingest.importing import import_messages
 from services.inventory.current import current_inventory
 from services.simulator import Smelter, demo_plant_toml
@@ -13,6 +14,8 @@ from services.simulator.feed import history, this_second
 from streams.calendar import DAY, Span
 from streams.plant.file import parse_plant
 from streams.readings import Message
+
+ROUNDS = 3
 
 Case = tuple[str, list[Message]]
 
@@ -51,10 +54,15 @@ def taken(case: Case) -> float:
 def main() -> None:
     cases: dict[str, Callable[[int], Case]] = {"pots": pots, "meters": meters, "history": years}
     for name, case in cases.items():
-        small = case(1)
-        once, tenfold = min(taken(small), taken(small)), taken(case(10))
-        figure = f"{once:.2f} s, then {tenfold:.1f} s: {tenfold / once:.1f} times"
-        report(f"Ten times the {name}", figure, "12 times", tenfold <= 12 * once)
+        small, large, ratios = case(1), case(10), []
+        # Each large run is set against the small ones on either side of it, since a shared host's speed drifts.
+        before = taken(small)
+        for _ in range(ROUNDS):
+            tenfold, after = taken(large), taken(small)
+            ratios.append(tenfold / ((before + after) / 2))
+            before = after
+        figure = f"{spread(ratios, '.1f')} times; the last took {tenfold:.1f} s"
+        report(f"Ten times the {name}", figure, "12 times", median(ratios) <= 12)
 
 
 if __name__ == "__main__":

@@ -6,15 +6,17 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 
-from benchmarks.bench import Line, ingesting, plant_toml, report, scratch
+from benchmarks.bench import Line, ingesting, plant_toml, report, scratch, spread
 from benchmarks.processes import broker, started, worker
 from services.ingest.path import Ingest, batches
 from services.worker.envelopes import Envelope
 from services.worker.producer import kafka_producer
 from streams.readings import Message
 
-SCANS = 60_000
+SCANS, ROUNDS = 100_000, 3
+AGENT, WORKER = "Faust agent, decoding only", "Worker"
 # Quix Streams holds pydantic back, so it has an environment of its own.
 QUIX_PYTHON = Path(os.environ.get("QUIX_PYTHON", ".venv/quix/bin/python"))
 
@@ -48,26 +50,30 @@ def storing(ingest: Ingest, process: subprocess.Popen[str]) -> float:
     sys.exit(f"{process.args} ended early")
 
 
-def main() -> None:
-    scans = [Message(scan) for scan in Line("line-1").scans(SCANS)]
-    for packed in (False, True):
-        form = "about 100 scans a message" if packed else "a scan a message"
-        with scratch() as folder, broker() as kafka:
-            fill(kafka, scans, packed)
-            agent = decoding(sys.executable, "faust-decoding", kafka)
-            with ingesting(folder / "ours", plant_toml()) as ingest, worker(kafka, folder / "ours") as process:
-                ours = storing(ingest, process)
-            report(f"Faust agent, decoding only, {form}", f"{agent:,.0f} scans/s")
-            report(f"Worker, {form}", f"{ours:,.0f} scans/s, {ours / agent:.2f} of it", "0.6", ours >= 0.6 * agent)
-            if not QUIX_PYTHON.exists():
-                report("Quix Streams", f"not measured, since {QUIX_PYTHON} is not there: use `make bench`")
-                continue
-            report(
-                f"Quix Streams, decoding only, {form}", f"{decoding(QUIX_PYTHON, 'quix-decoding', kafka):,.0f} scans/s"
-            )
+def one_round(scans: Sequence[Message], packed: bool) -> dict[str, float]:
+    with scratch() as folder, broker() as kafka:
+        fill(kafka, scans, packed)
+        speeds = {AGENT: decoding(sys.executable, "faust-decoding", kafka)}
+        with ingesting(folder / "ours", plant_toml()) as ingest, worker(kafka, folder / "ours") as process:
+            speeds[WORKER] = storing(ingest, process)
+        if QUIX_PYTHON.exists():
+            speeds["Quix Streams, decoding only"] = decoding(QUIX_PYTHON, "quix-decoding", kafka)
             command = QUIX_PYTHON, "-m", "benchmarks.peers", "quix-storing", kafka, SCANS, folder / "quix"
             with ingesting(folder / "quix", plant_toml()) as ingest, started(*command) as process:
-                report(f"Quix Streams, the same job, {form}", f"{storing(ingest, process):,.0f} scans/s")
+                speeds["Quix Streams, the same job"] = storing(ingest, process)
+    return speeds
+
+
+def main() -> None:
+    scans = [Message(scan) for scan in Line("line-1").scans(SCANS)]
+    for packed, form in ((False, "a scan a message"), (True, "about 100 scans a message")):
+        rounds = [one_round(scans, packed) for _ in range(ROUNDS)]
+        for name in rounds[0]:
+            report(f"{name}, {form}", f"{median(speeds[name] for speeds in rounds):,.0f} scans/s")
+        ratios = [speeds[WORKER] / speeds[AGENT] for speeds in rounds]
+        report(f"The worker against the agent, {form}", spread(ratios, ".2f"), "0.6", median(ratios) >= 0.6)
+    if not QUIX_PYTHON.exists():
+        report("Quix Streams", f"not measured, since {QUIX_PYTHON} is not there: use `make bench`")
 
 
 if __name__ == "__main__":

@@ -15,19 +15,20 @@ from faust.app import BootStrategy
 from mode import CrashingSupervisor
 
 from services.errors import PotlineError, Unavailable
+from services.worker.backlog import Backlog
 from services.worker.broker import Broker
 from services.worker.consumer import Consumer, briefly
-from services.worker.intake import Stopped
+from services.worker.intake import Delivered, Stopped
 from streams.topics import INPUTS
 
 GROUP = "potline"
 GATHER_S, GATHER_MESSAGES = 0.1, 5000
-"""A batch is what has come by then, so it is small when messages trickle in and large when they have piled up."""
+"""Batches start at most this often. They are small when messages trickle in, and large when they have piled up."""
 DRAIN_S = 15
 
 log = logging.getLogger(__name__)
 
-Store = Callable[[Sequence[Any]], None]
+Store = Callable[[Sequence[Delivered]], None]
 
 
 class _ConsumerOnly(BootStrategy):
@@ -76,6 +77,15 @@ def _new_app(broker: Broker, folder: str) -> faust.App:
     return app
 
 
+def _agent(consumer: Consumer, backlog: Backlog) -> Callable[[Any], Any]:
+    async def gather(stream: Any) -> None:
+        # Faust gathers nothing while this loop's body runs, so the storing is left to another task.
+        async for events in stream.noack_take(GATHER_MESSAGES, within=GATHER_S):
+            backlog.add((event.message for event in events), consumer.ledger)
+
+    return gather
+
+
 class Agents:
     """`store` blocks until a batch is committed. Any failure of it ends the run: Faust's own supervisor would go on."""
 
@@ -101,9 +111,11 @@ class Agents:
     async def _run(self, folder: str) -> None:
         app = _new_app(self.broker, folder)
         self.consumer = consumer = cast(Consumer, app.consumer)
+        storing = []
         for name in INPUTS:
             topic = app.topic(self.broker.prefix + name, acks=False, value_type=bytes, allow_empty=True)
-            app.agent(topic, name=name, supervisor_strategy=CrashingSupervisor)(self._agent(consumer))
+            app.agent(topic, name=name, supervisor_strategy=CrashingSupervisor)(_agent(consumer, backlog := Backlog()))
+            storing.append(asyncio.create_task(self._store_batches(consumer, backlog)))
         starting = asyncio.ensure_future(app.start())
         while not (self.stop.is_set() or self._failure):
             await asyncio.sleep(0.1)
@@ -114,23 +126,18 @@ class Agents:
         logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it would list each task that is left behind
         await briefly(app.stop())
 
-    def _agent(self, consumer: Consumer) -> Callable[[Any], Any]:
+    async def _store_batches(self, consumer: Consumer, backlog: Backlog) -> None:
+        """Ends at the first failure: a later batch must not overtake that one."""
         thread = ThreadPoolExecutor(1, "store")
-
-        async def store_batches(stream: Any) -> None:
-            async for events in stream.noack_take(GATHER_MESSAGES, within=GATHER_S):
-                messages = [event.message for event in events]
-                try:
-                    await asyncio.wrap_future(thread.submit(self.store, messages))
-                except Exception as error:
-                    if not isinstance(error, Stopped):
-                        log.exception("A batch could not be stored")
-                    self._failure = self._failure or error
-                    await asyncio.Future()  # until the run ends: a later batch must not overtake this one
-                else:
-                    consumer.stored(messages)
-
-        return store_batches
+        try:
+            while True:
+                messages = await backlog.take()
+                await asyncio.wrap_future(thread.submit(self.store, messages))
+                consumer.stored(messages)
+        except Exception as error:
+            if not isinstance(error, Stopped):
+                log.exception("A batch could not be stored")
+            self._failure = self._failure or error
 
     async def _drain(self, consumer: Consumer) -> None:
         consumer.draining = True

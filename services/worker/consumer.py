@@ -15,9 +15,10 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition  # type: ignore[import-untyped]
 from aiokafka.errors import IllegalStateError, KafkaError  # type: ignore[import-untyped]
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, Message
+from faust.types import TP
 from mode.threads import WorkerThread
 
+from services.worker.intake import Delivered
 from services.worker.ledger import Ledger
 
 HELD_BYTES = 12 << 20
@@ -77,7 +78,7 @@ class Consumer(driver.Consumer):
         self._surveyed_at = 0.0
         self._room = asyncio.Event()
 
-    def stored(self, messages: Iterable[Message]) -> None:
+    def stored(self, messages: Iterable[Delivered]) -> None:
         """The acknowledgement."""
         for message in messages:
             self.ledger.stored(TP(message.topic, message.partition), message.offset)

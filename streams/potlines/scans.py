@@ -21,6 +21,8 @@ Cells = NDArray[np.int32]
 UNNAMED = -(2**31)
 NULL = UNNAMED + 1
 
+_CACHED_SAMPLES = 30_000
+
 Verdict = Literal["stored", "duplicate", "conflict"]
 
 
@@ -61,11 +63,18 @@ def joined(parts: Sequence[Scans], width: int) -> Scans:
     )
 
 
-def _thousandths(values: object) -> Cells:
+def _thousandths(values: object) -> NDArray[np.float64]:
+    """Whole numbers, with NULL for NaN."""
     scaled = np.asarray(values, dtype=np.float64) * 1000
-    np.rint(scaled, out=scaled)
-    scaled[np.isnan(scaled)] = NULL
-    return scaled.astype(np.int32)
+    return np.fmax(np.rint(scaled, out=scaled), NULL, out=scaled)
+
+
+def _fill(millivolts: Cells, volts: Sequence[memoryview]) -> None:
+    """A few rows at a time, so that their doubles stay in the processor's cache."""
+    at_once = 1 + _CACHED_SAMPLES // millivolts.shape[1]
+    for first in range(0, len(volts), at_once):
+        rows = millivolts[first : first + at_once]
+        rows[:] = _thousandths(np.frombuffer(b"".join(volts[first : first + at_once]))).reshape(rows.shape)
 
 
 def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Sequence[str], origin: int) -> Scans:
@@ -73,16 +82,15 @@ def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Sequence[s
     column_of = cache(lambda: {pot: column for column, pot in enumerate(columns, 1)})
     cells = np.full((len(scans), 1 + len(columns)), UNNAMED, np.int32)
     cells[:, 0] = [UNNAMED if scan.current_ka is None else round(scan.current_ka * 1000) for scan in scans]
-    if whole := [row for row, scan in enumerate(scans) if not isinstance(scan.volts, dict)]:
-        listed = b"".join(scan.volts for scan in scans if not isinstance(scan.volts, dict))
-        millivolts = _thousandths(np.frombuffer(listed).reshape(len(whole), len(pots)))
-        if len(whole) == len(scans) and columns == pots:
-            cells[:, 1:] = millivolts
-        else:
-            cells[np.ix_(whole, [column_of()[pot] for pot in pots])] = millivolts
-    for row, scan in enumerate(scans):
-        if isinstance(scan.volts, dict):
-            cells[row, [column_of()[pot] for pot in scan.volts]] = _thousandths(list(scan.volts.values()))
+    listed = {row: scan.volts for row, scan in enumerate(scans) if not isinstance(scan.volts, dict)}
+    if len(listed) == len(scans) and columns == pots:
+        _fill(cells[:, 1:], list(listed.values()))
+    else:
+        _fill(millivolts := np.empty((len(listed), len(pots)), np.int32), list(listed.values()))
+        cells[np.ix_(list(listed), [column_of()[pot] for pot in pots])] = millivolts
+        for row, scan in enumerate(scans):
+            if isinstance(scan.volts, dict):
+                cells[row, [column_of()[pot] for pot in scan.volts]] = _thousandths(list(scan.volts.values()))
     return Scans(
         np.array([micros(scan.time) for scan in scans], np.int64),
         np.array([scan.revision for scan in scans], np.int32),
