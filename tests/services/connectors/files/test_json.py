@@ -121,7 +121,7 @@ def test_the_options_fill_in_what_a_reading_lacks(read):
     [
         (b"", "is empty"),
         (b"\xef\xbb\xbf \n", "is empty"),
-        (gzip.compress(b""), "is empty"),
+        (gzip.compress(b"", mtime=0), "is empty"),
         (b"[ ]", "has no readings"),
         (b"time,value\n", "has no readings"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as xlsx"),
