@@ -1,10 +1,6 @@
-"""With ten years stored: the inventory, the console, Grafana's queries, a live batch, and the command's start.
-
-Loading takes most of its time. An argument names a folder in which the loaded database is kept for the next run.
-"""
+"""With ten years stored: a live batch, the inventory, Grafana's queries, the console, and the command's start."""
 
 import re
-import sys
 import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -21,23 +17,33 @@ from services.ingest.path import Ingest
 from services.inventory.current import current_inventory
 from services.simulator import Smelter, demo_plant_toml
 from services.simulator.feed import history, this_second
-from streams.calendar import DAY, Span
+from streams.calendar import DAY, HOUR, Span
+from streams.plant.file import parse_plant
 from tests.dashboards.viewer import BOARDS, Viewer, sql_panels
 
-YEARS, LIVE_S, TRIES = 10, 120, 3
+YEARS, TRIES = 10, 3
+LIVE, STEP = timedelta(minutes=10), timedelta(seconds=5)
 
 # The archive has events, which make no minutes. These are the rows that ten years of voltages would have left.
 MINUTES = """
     INSERT INTO line_minute
     SELECT source, time + make_interval(mins => minute), observed_s / 60, cell_s / 60, cell_ka_s / 60
-    FROM line_hour, generate_series(0, 59) AS minute WHERE time < %s ORDER BY 2 ON CONFLICT DO NOTHING
+    FROM line_hour, generate_series(0, 59) AS minute WHERE time >= %s AND time < %s ORDER BY 2 ON CONFLICT DO NOTHING
 """
 
 
-def load(ingest: Ingest, since: datetime, until: datetime) -> None:
-    import_messages(ingest, history(Smelter(ingest.plant), Span(since, until), since), "archive", "benchmark")
+def plant_toml(new_month: datetime, now: datetime) -> str:
+    """The demo's, with voltages around the turn of the month too."""
+    change = "[[potline.change]]"
+    feeds = ((new_month - HOUR, "voltage"), (new_month + HOUR, "events"))
+    earlier = "".join(f'{change}\nfrom = "{start:%Y-%m-%dT%H:%M:%SZ}"\nfeed = "{feed}"\n' for start, feed in feeds)
+    return demo_plant_toml(now).replace(change, earlier + change)
+
+
+def load(ingest: Ingest, span: Span, since: datetime) -> None:
+    import_messages(ingest, history(Smelter(ingest.plant), span, since), "archive", "benchmark")
     with ingest.database.connection() as db:
-        db.execute(MINUTES, [until - DAY])
+        db.execute(MINUTES, [span.start - DAY, span.end - DAY])
     upkeep.refresh_aggregates(ingest.database)
     upkeep.compress(ingest.database)
     with ingest.database.connection() as db:
@@ -45,18 +51,18 @@ def load(ingest: Ingest, since: datetime, until: datetime) -> None:
         db.execute("CHECKPOINT")
 
 
-def live_batches(full: Ingest, empty: Ingest, start: datetime) -> None:
-    """Five seconds of every source at a time, to each database in turn."""
-    smelter, times = Smelter(full.plant), {full: [], empty: []}
+def live_batches(full: Ingest, empty: Ingest, start: datetime, when: str) -> None:
+    """Five seconds of every source at a time, to each database in turn. The first half warms them up."""
+    smelter, now = Smelter(full.plant), start
+    times = {Ingest(i.database, i.plant, observers=i.observers, clock=lambda: now): [] for i in (full, empty)}
     origins = {ingest: ingest.origin("simulator", "", "benchmark") for ingest in times}
-    for second in range(0, 2 * LIVE_S, 5):
-        span = Span(start + timedelta(seconds=second), start + timedelta(seconds=second + 5))
-        batch = list(smelter.readings(span, live=True))
+    while (now := now + STEP) <= start + LIVE:
+        batch = list(smelter.readings(Span(now - STEP, now), live=True))
         for ingest, own in times.items():
             own.append(seconds(lambda: ingest.submit(batch, origins[ingest])))
     loaded, bare = (1000 * median(own[len(own) // 2 :]) for own in times.values())
     figure = f"{loaded:.1f} ms, against {bare:.1f} ms on an empty database: {loaded / bare:.2f} times"
-    report("A live batch", figure, "1.2 times", loaded <= 1.2 * bare)
+    report(f"A live batch {when}", figure, "1.2 times", loaded <= 1.2 * bare)
 
 
 def grafana_queries(ingest: Ingest, now: datetime) -> Iterator[tuple[float, str]]:
@@ -103,18 +109,19 @@ def slowest(what: str, timings: list[tuple[float, str]]) -> None:
     report(f"{len(timings)} {what}", figure + "".join(over[:20]), "300 ms", not over)
 
 
-def main(kept: str = "") -> None:
-    now = this_second() - timedelta(seconds=2 * LIVE_S)
+def main() -> None:
+    now = this_second()
+    calendar = parse_plant(demo_plant_toml(now)).calendar
+    new_month, year = calendar.midnight(calendar.month_of(now - DAY)), calendar.day_of(now).year
+    since, toml = calendar.year(year - YEARS).start, plant_toml(new_month, now)
     with scratch() as folder:
-        full = Path(kept) if kept else folder / "full"
-        loaded = (full / "plant.toml").exists()
-        toml = (full / "plant.toml").read_text() if loaded else demo_plant_toml(now)
-        with ingesting(full, toml) as ingest:
-            year = ingest.plant.calendar.day_of(now).year
-            if not loaded:
-                load(ingest, ingest.plant.calendar.year(year - YEARS).start, now)
+        with ingesting(full := folder / "full", toml) as ingest:
+            load(ingest, Span(since, new_month - LIVE), since)
+            # A batch sums its month again, so these two moments are its dearest and its cheapest.
             with ingesting(folder / "empty", toml) as empty:
-                live_batches(ingest, empty, now)
+                live_batches(ingest, empty, new_month - LIVE, "as a month ends")
+                live_batches(ingest, empty, new_month, "as a month begins")
+            load(ingest, Span(new_month + LIVE, now), since)
             took = max(seconds(lambda: current_inventory(ingest, each)) for each in range(year - YEARS, year + 1))
             report("The slowest year's inventory", f"{took:.2f} s", "1 s", took < 1)
             slowest("Grafana queries", list(grafana_queries(ingest, now)))
@@ -127,4 +134,4 @@ def main(kept: str = "") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

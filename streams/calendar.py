@@ -95,13 +95,16 @@ class Calendar:
     def month_of(self, time: datetime) -> date:
         return self.day_of(time).replace(day=1)
 
-    def hour(self, time: datetime) -> Span:
+    def day(self, time: datetime) -> Span:
         day = self.day_of(time)
         if time >= self.midnight(day + DAY):  # clocks that are put back across midnight
             day += DAY
-        midnight = self.midnight(day)
-        start = midnight + (time - midnight) // HOUR * HOUR
-        return Span(start, min(start + HOUR, self.midnight(day + DAY)))
+        return Span(self.midnight(day), self.midnight(day + DAY))
+
+    def hour(self, time: datetime) -> Span:
+        day = self.day(time)
+        start = day.start + (time - day.start) // HOUR * HOUR
+        return Span(start, min(start + HOUR, day.end))
 
     def month(self, month: date) -> Span:
         return Span(self.midnight(month), self.midnight(_next_month(month)))
@@ -119,6 +122,16 @@ class Calendar:
             hour = self.hour(time)
             yield hour
             time = hour.end
+
+    def days(self, spans: Iterable[Span]) -> list[Span]:
+        """Each whole day that one of the spans touches, once."""
+        days: list[Span] = []
+        for span in sorted(spans):
+            time = max(span.start, days[-1].end) if days else span.start
+            while time < span.end:
+                days.append(self.day(time))
+                time = days[-1].end
+        return days
 
     def months(self, span: Span) -> Iterator[date]:
         """Each month that the span touches."""

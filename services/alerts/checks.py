@@ -64,9 +64,9 @@ def _repeating_pot(survey: Survey) -> None:
 def _anode_effect_rate(survey: Survey) -> None:
     rule, hour = survey.rule, survey.plant.calendar.hour
     span = Span(hour(survey.now - survey.window).start, hour(survey.now).end)
-    totals = potlines.totals(survey.db, [(line.id, span) for line in survey.sources]) if survey.sources else {}
+    totals = potlines.totals(survey.db, [(line.id, span) for line in survey.sources])
     for line in survey.sources:
-        done, _ = totals[line.id, span.start]
+        done = totals[line.id]
         if not done.cell_s or done.observed_s < survey.window.total_seconds() / 2:
             survey.lacks_data(line)
             continue

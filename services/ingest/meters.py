@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from services.ingest.batch import Batch
 from services.ingest.registers import update_steps
-from services.store import emissions, meters, readings
+from services.store import days, emissions, meters, readings
 from services.store.table import Stretches
 from streams.calendar import DAY, Span, merged
 from streams.emissions import Emission, Note, SourceMonth
@@ -42,8 +42,7 @@ def update_meters(batch: Batch, touched: Sequence[Meter]) -> None:
     burning = {name: Burning(plant, plant.meters[name]) for name in stale}
     for stretches in _in_groups(batch, stale):
         _update_emissions(batch, burning, stretches)
-    months = {(name, month) for name, spans in stale.items() for span in spans for month in calendar.months(span)}
-    _update_months(batch, burning, [(name, calendar.month(month)) for name, month in sorted(months)])
+    _update_months(batch, burning, [(name, day) for name, spans in stale.items() for day in calendar.days(spans)])
 
 
 def _interval(meter: Meter) -> timedelta:
@@ -93,16 +92,13 @@ def _update_emissions(batch: Batch, burning: Mapping[str, Burning], stretches: S
     emissions.overwrite_hours(db, stretches, masses, batch.version)
 
 
-def _update_months(batch: Batch, burning: Mapping[str, Burning], months: Stretches) -> None:
+def _update_months(batch: Batch, burning: Mapping[str, Burning], stale_days: Stretches) -> None:
     db, calendar, summaries = batch.db, batch.plant.calendar, []
-    for (name, span), computed, metered, net, remarks in zip(
-        months,
-        emissions.sum_hours_into_months(db, months, batch.version),
-        meters.totals(db, meters.hours, months),
-        meters.totals(db, meters.net_hours, months),
-        _remarks(batch, months),
-        strict=True,
-    ):
+    months = list(dict.fromkeys((name, calendar.month(calendar.month_of(day.start))) for name, day in stale_days))
+    sums = days.summed(db, [emissions.MASSES, meters.METERED, meters.NET], stale_days, months)
+    counts = emissions.overwrite_summed_months(db, months, sums, batch.version)
+    for (name, span), own, computed, remarks in zip(months, sums, counts, _remarks(batch, months), strict=True):
+        metered, net = meters.total_in(own, meters.METERED), meters.total_in(own, meters.NET)
         month = calendar.month_of(span.start)
         notes = [*(burning[name].notes(month, net.hours, computed) if net.hours else ()), *remarks]
         if net.hours or notes:

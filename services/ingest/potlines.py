@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from services.ingest.batch import FOLLOWING_SCANS, Batch
 from services.ingest.voltages import reach, update_minutes
-from services.store import emissions, potlines, readings, scans
-from services.store.table import by_source
+from services.store import days, emissions, potlines, readings, scans
+from services.store.table import Stretches, by_source
 from streams.calendar import DAY, FOREVER, INSTANT, Span, merged, months_of, whole_minutes
 from streams.emissions import Emission, SourceMonth
 from streams.plant.potline import Feed, Potline
@@ -114,7 +114,7 @@ def _update_months(batch: Batch, stale_hours: Mapping[Potline, Sequence[Span]]) 
             months.update({month: [calendar.month(month)] for month in months_of(year)})
 
     cuts = {(line, month): month_spans(plant, line, month) for (line, _), months in years.items() for month in months}
-    totals = potlines.totals(db, [(line.id, span) for (line, _), own in cuts.items() for span, _ in own])
+    totals = _totals(batch, stale_hours, [(line.id, span) for (line, _), own in cuts.items() for span, _ in own])
     work: list[tuple[LineYear, date, list[Span]]] = []
     for (line, year), months in years.items():
         parts = {m: [Part(span, site, *totals[line.id, span.start]) for span, site in cuts[line, m]] for m in months}
@@ -124,6 +124,22 @@ def _update_months(batch: Batch, stale_hours: Mapping[Potline, Sequence[Span]]) 
                 (computer, month, [calendar.month(month)] if computer.shared_among_hours(month) else merged(spans))
             )
     _write_months(batch, work)
+
+
+def _totals(
+    batch: Batch, stale_hours: Mapping[Potline, Sequence[Span]], parts: Stretches
+) -> dict[tuple[str, datetime], tuple[LineActivity, int]]:
+    """By line and start. Days are cut where a line's site coefficients change, as the parts of its months are."""
+    calendar = batch.plant.calendar
+    stale_days = [
+        (line.id, part)
+        for line, spans in stale_hours.items()
+        for period, _ in line.site_periods(calendar)
+        for day in calendar.days(spans)
+        if (part := day.within(period))
+    ]
+    sums = zip(parts, days.summed(batch.db, [potlines.ACTIVITY], stale_days, parts), strict=True)
+    return {(name, span.start): potlines.totals_in(own, name, span.start) for (name, span), own in sums}
 
 
 def _write_months(batch: Batch, work: Sequence[tuple[LineYear, date, list[Span]]]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from services.ingest.batch import Batch
-from services.store import emissions, readings, stacks
+from services.store import days, emissions, readings, stacks
 from streams.calendar import DAY, EPOCH, FOREVER, INSTANT, Span, merged
 from streams.plant.stack import Stack
 from streams.readings import StackReading
@@ -39,8 +39,10 @@ def update_stack(batch: Batch, stack: Stack) -> None:
     for month in map(calendar.month, months):
         stretches = [(stack.id, part) for span in merged(stale) if (part := span.within(month))]
         emissions.overwrite_hours(db, stretches, list(masses.of(stacks.hours.within(db, stretches))), batch.version)
-        emissions.sum_hours_into_months(db, [(stack.id, month)], batch.version)
-        time = stacks.time_by_state(db, stack.id, month)
+        stale_days = [(stack.id, day) for day in calendar.days(span for _, span in stretches)]
+        (sums,) = days.summed(db, [emissions.MASSES, stacks.TIME], stale_days, [(stack.id, month)])
+        emissions.overwrite_summed_months(db, [(stack.id, month)], [sums], batch.version)
+        time = stacks.time_in(sums)
         summaries = [masses.month(calendar.month_of(month.start), time)] if any(time) else []
         emissions.overwrite_summaries(db, calendar, [(stack.id, month)], summaries)
 

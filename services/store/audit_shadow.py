@@ -18,7 +18,7 @@ _IN_SPAN = "time >= %(lo)s AND time < %(hi)s"
 _CARRIED_OVER = ("pot_span", "effect_minute", "anode_effect", "stack_hour", "register_step")
 """What the computing of one year reads of the years around it."""
 _BOOKKEEPING = ("version", "examined")
-_PLANS = ("enable_seqscan", "enable_hashjoin", "enable_mergejoin", "enable_bitmapscan")
+_PLANS = ("enable_seqscan", "enable_hashjoin", "enable_mergejoin", "enable_bitmapscan", "plan_cache_mode")
 
 
 class Pair(NamedTuple):
@@ -59,7 +59,7 @@ def hiding(db: Connection) -> Iterator[None]:
     yield
     db.execute("SELECT set_config('search_path', %s, true)", [path])
     for setting in _PLANS:
-        db.execute(f"SET LOCAL {setting} = on")
+        db.execute(f"SET LOCAL {setting} = DEFAULT")
 
 
 def _copy(db: Connection, table: str, condition: str, parameters: dict[str, object]) -> None:

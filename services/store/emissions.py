@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 
 from services.store.database import Connection
-from services.store.table import INSIDE, Stretches, as_json, for_each, overwrite
+from services.store.days import Measure, Sums
+from services.store.table import INSIDE, Stretches, as_json, overwrite
 from streams.calendar import Calendar
 from streams.emissions import Emission, SourceMonth
 
 _KEY = ("source", "time", "category", "gas", "memo", "quality", "basis")
 _VALUES = ("mass_kg", "activity", "version")
+
+MASSES = Measure("masses", f"emission_hour t WHERE {INSIDE}", ("mass_kg", "activity", "1"), _KEY[2:])
 
 
 def _rows(db: Connection, emissions: Sequence[Emission], version: int) -> list[dict[str, object]]:
@@ -39,17 +42,16 @@ def overwrite_months(db: Connection, stretches: Stretches, emissions: Sequence[E
     overwrite(db, "emission_month", _KEY, (*_VALUES, "inputs"), stretches, _rows(db, emissions, version))
 
 
-def sum_hours_into_months(db: Connection, months: Stretches, version: int) -> list[Counter[str]]:
-    """Returns, for each month, the number of hourly rows of each gas."""
-    query = f"""
-        SELECT {", ".join(_KEY[2:])}, sum(mass_kg) AS mass_kg, sum(activity), count(*) FROM emission_hour t
-        WHERE {INSIDE} GROUP BY {", ".join(_KEY[2:])}
-    """
+def overwrite_summed_months(
+    db: Connection, months: Stretches, sums: Sequence[Sums], version: int
+) -> list[Counter[str]]:
+    """From each month's sums of MASSES. Returns, for each, the number of hourly rows of each gas."""
     rows, counts = [], [Counter[str]() for _ in months]
-    for (source, month), sums, by_gas in zip(months, for_each(db, months, query), counts, strict=True):
-        for *values, count in sums:
-            rows.append(dict(zip((*_KEY, *_VALUES), (source, month.start, *values, version), strict=True)))
-            by_gas[str(rows[-1]["gas"])] += count
+    for (source, month), own, by_gas in zip(months, sums, counts, strict=True):
+        for group, (mass_kg, activity, hours) in own[MASSES.name].items():
+            values = (source, month.start, *group, mass_kg, activity, version)
+            rows.append(dict(zip((*_KEY, *_VALUES), values, strict=True)))
+            by_gas[str(rows[-1]["gas"])] += round(hours)
     overwrite(db, "emission_month", _KEY, (*_VALUES, "inputs"), months, rows)
     return counts
 

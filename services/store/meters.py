@@ -4,13 +4,20 @@ from datetime import datetime
 from typing import NamedTuple
 
 from services.store.database import Connection
+from services.store.days import Measure, Sums, of_hours
 from services.store.table import INSIDE, Stretches, Table, for_each
+from streams.calendar import Span
 from streams.meters.hours import MeterHour
 from streams.meters.register import Step
 
 steps = Table("register_step", Step._make, Step._fields)
 hours = Table("meter_hour", MeterHour._make, MeterHour._fields)
 net_hours = Table("fuel_hour", MeterHour._make, MeterHour._fields)
+
+METERED, NET = (
+    Measure(table.name, f"{table.name} t WHERE {INSIDE}", ("1", "observed_s", "quantity"))
+    for table in (hours, net_hours)
+)
 
 
 class MeterTotal(NamedTuple):
@@ -52,9 +59,10 @@ def faults(db: Connection, stretches: Stretches) -> list[list[Fault]]:
     return [list(map(Fault._make, rows)) for rows in for_each(db, stretches, query)]
 
 
-def totals(db: Connection, table: Table[MeterHour], stretches: Stretches) -> list[MeterTotal]:
-    query = f"""
-        SELECT count(*), coalesce(sum(observed_s), 0) AS observed_s, coalesce(sum(quantity), 0)
-        FROM {table.name} t WHERE {INSIDE}
-    """
-    return [MeterTotal._make(row) for (row,) in for_each(db, stretches, query)]
+def total_in(sums: Sums, measure: Measure) -> MeterTotal:
+    count, observed_s, quantity = sums[measure.name].get((), (0.0, 0.0, 0.0))
+    return MeterTotal(round(count), observed_s, quantity)
+
+
+def total(db: Connection, measure: Measure, source: str, span: Span) -> MeterTotal:
+    return total_in(of_hours(db, measure, [(source, span)])[0], measure)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from services.store.database import Connection
+from services.store.days import Measure, Sums, of_hours
 from services.store.table import INSIDE, STRETCHES, Stretches, Table, as_json, bounds
 from streams.calendar import Span
 from streams.potlines.activity import Effect, LineActivity, StatusSpan
@@ -17,6 +18,12 @@ minutes = Table("line_minute", LineMinute._make, LineMinute._fields)
 effect_minutes = Table("effect_minute", EffectMinute._make, EffectMinute._fields, "pot", "started")
 effects = Table("anode_effect", Effect._make, Effect._fields, "pot")
 hours = Table("line_hour", LineActivity._make, LineActivity._fields)
+
+ACTIVITY = Measure(
+    "activity",
+    f"line_hour t WHERE {INSIDE}",
+    (*LineActivity._fields[2:], "CASE WHEN cell_s = 0 THEN effects ELSE 0 END"),
+)
 
 _KEYS = "json_to_recordset(%(keys)s::json) AS k (source text, time timestamptz, pot text)"
 
@@ -86,16 +93,19 @@ def hours_from_minutes(db: Connection, each_hour: Stretches) -> list[LineActivit
     return list(map(LineActivity._make, db.execute(query, bounds(each_hour), binary=True)))
 
 
-def totals(db: Connection, stretches: Stretches) -> dict[tuple[str, datetime], tuple[LineActivity, int]]:
-    """By source and start: each stretch's activity, and its effects in hours with no cell time."""
-    sums = ", ".join(f"coalesce(sum({name}), 0)" for name in LineActivity._fields[2:])
-    query = f"""
-        SELECT s.source, s.lo, t.* FROM {STRETCHES}, LATERAL (
-            SELECT {sums}, coalesce(sum(effects) FILTER (WHERE cell_s = 0), 0) FROM line_hour t WHERE {INSIDE}
-        ) t
-    """
-    rows = db.execute(query, bounds(stretches), binary=True)
-    return {(row[0], row[1]): (LineActivity._make(row[:-1]), row[-1]) for row in rows}
+def totals_in(sums: Sums, source: str, start: datetime) -> tuple[LineActivity, int]:
+    """The activity, and its effects in hours with no cell time."""
+    *values, unobserved = sums[ACTIVITY.name].get((), [0.0] * len(ACTIVITY.terms))
+    total = LineActivity._make((source, start, *values))
+    return total._replace(effects=round(total.effects), starting_effects=round(total.starting_effects)), round(
+        unobserved
+    )
+
+
+def totals(db: Connection, stretches: Stretches) -> dict[str, LineActivity]:
+    """By source."""
+    found = zip(stretches, of_hours(db, ACTIVITY, stretches), strict=True)
+    return {source: totals_in(sums, source, span.start)[0] for (source, span), sums in found}
 
 
 def minute_extent(db: Connection, source: str, span: Span) -> Sequence[datetime]:

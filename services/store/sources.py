@@ -20,6 +20,7 @@ RESULT_TABLES = (
     "meter_hour",
     "fuel_hour",
     "emission_hour",
+    "day_sum",
     "emission_month",
     "source_month",
 )
@@ -42,11 +43,14 @@ def lock(db: Connection, names: Iterable[str]) -> None:
     """Until the transaction ends. Every writer takes its locks in the same order."""
     keys = sorted({int.from_bytes(blake2b(name.encode(), digest_size=8).digest(), signed=True) for name in names})
     # A batch reaches its rows by key. Statistics from when a table was small must not make it scan instead.
+    # So one plan serves every batch, except on TimescaleDB, which needs the values to leave chunks out.
     db.execute(
         """
         SELECT count(pg_advisory_xact_lock(key)), set_config('enable_seqscan', 'off', true),
                set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true),
-               set_config('enable_bitmapscan', 'off', true)
+               set_config('enable_bitmapscan', 'off', true),
+               set_config('plan_cache_mode', CASE WHEN current_setting('timescaledb.license', true) IS NULL
+                                                  THEN 'force_generic_plan' ELSE 'auto' END, true)
         FROM unnest(%s::bigint[]) AS key
         """,
         [keys],

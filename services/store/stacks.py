@@ -3,12 +3,22 @@
 from datetime import datetime
 
 from services.store.database import Connection
-from services.store.table import Table
+from services.store.days import Measure, Sums, of_hours
+from services.store.table import INSIDE, Table
 from streams.calendar import Span
 from streams.stacks.hours import StackHour
 from streams.stacks.masses import StackTime
 
 hours = Table("stack_hour", StackHour._make, StackHour._fields, "parameter")
+
+# An hour's state is that of its worst parameter, numbered in the order of StackTime.
+_STATES = f"""(
+    SELECT max(length_s) AS length_s,
+           max(CASE WHEN rule = 'off' THEN 0 WHEN rule IN ('valid', 'so-far') THEN 1
+                    WHEN rule = 'missing' THEN 3 ELSE 2 END) AS state
+    FROM stack_hour t WHERE {INSIDE} GROUP BY time
+) t"""
+TIME = Measure("time", _STATES, ["length_s"], ["state"])
 
 _OWN = "source = %(source)s AND parameter = %(parameter)s"
 _IN_SPAN = "time >= %(lo)s AND time < %(hi)s"
@@ -52,17 +62,12 @@ class Series:
         return found  # type: ignore[no-any-return]
 
 
+def time_in(sums: Sums) -> StackTime:
+    return StackTime(*(sums[TIME.name].get((state,), [0])[0] for state in range(4)))
+
+
 def time_by_state(db: Connection, source: str, span: Span) -> StackTime:
-    query = f"""
-        SELECT state, sum(length_s) FROM (
-            SELECT max(length_s) AS length_s,
-                   max(CASE WHEN rule = 'off' THEN 0 WHEN rule IN ('valid', 'so-far') THEN 1
-                            WHEN rule = 'missing' THEN 3 ELSE 2 END) AS state
-            FROM stack_hour WHERE source = %(source)s AND {_IN_SPAN} GROUP BY time
-        ) t GROUP BY state
-    """
-    seconds: dict[int, float] = dict(db.execute(query, {"source": source, "lo": span.start, "hi": span.end}).fetchall())
-    return StackTime(*(seconds.get(state, 0) for state in range(4)))
+    return time_in(of_hours(db, TIME, [(source, span)])[0])
 
 
 def mixes_flow_conditions(db: Connection, source: str, span: Span) -> bool:

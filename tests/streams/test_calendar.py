@@ -21,6 +21,18 @@ def test_hours_fill_a_day_with_a_clock_change_exactly(zone, day, lengths):
     assert [hour.seconds for hour in calendar.hours(span)] == lengths
 
 
+def test_the_days_that_spans_touch_come_once_each_and_in_order():
+    def utc(day, hour):
+        return datetime(2025, 11, day, hour, tzinfo=UTC)
+
+    spans = [Span(utc(9, 4), utc(9, 5)), Span(utc(1, 12), utc(3, 5)), Span(utc(2, 6), utc(2, 7))]
+    assert Calendar("America/Toronto").days(spans) == [
+        (utc(1, 4), utc(2, 4)),
+        (utc(2, 4), utc(3, 5)),
+        (utc(8, 5), utc(9, 5)),
+    ]
+
+
 def test_an_hour_in_kolkata_starts_on_the_half_hour_of_utc():
     hour = Calendar("Asia/Kolkata").hour(datetime(2025, 1, 1, 10, 10, tzinfo=UTC))
     assert hour == (datetime(2025, 1, 1, 9, 30, tzinfo=UTC), datetime(2025, 1, 1, 10, 30, tzinfo=UTC))

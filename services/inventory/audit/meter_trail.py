@@ -61,8 +61,7 @@ def _quantities(trail: Trail, meter: Meter) -> Iterator[Linked]:
     children = trail.year.plant.children(meter)
     parts = [(meter, "metered"), *((child, "sub-meter") for child in children), *[(meter, "net")] * bool(children)]
     for each, role in parts:
-        table = meters.net_hours if role == "net" else meters.hours
-        (total,) = meters.totals(trail.db, table, [(each.id, trail.span)])
+        total = meters.total(trail.db, meters.NET if role == "net" else meters.METERED, each.id, trail.span)
         link = trail.place.but(source=each.id, category=None, method=None, memo=None) if each is not meter else None
         quantity = total.quantity if total.hours else None
         yield (each.id, trail.words(role), quantity, each.amount_unit, total.observed_s), link

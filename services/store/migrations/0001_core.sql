@@ -247,6 +247,16 @@ CREATE TABLE emission_hour (
     PRIMARY KEY (source, time, category, gas, memo, quality, basis)
 );
 
+-- The sums of a source's hours in one of the plant's days, from which its month is summed.
+CREATE TABLE day_sum (
+    source text COLLATE "C",
+    time timestamptz,
+    measure text COLLATE "C",
+    item text COLLATE "C",
+    sums double precision[] NOT NULL,
+    PRIMARY KEY (source, time, measure, item)
+);
+
 CREATE TABLE emission_month (LIKE emission_hour INCLUDING ALL, inputs jsonb);
 
 CREATE TABLE source_month (

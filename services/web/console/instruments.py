@@ -139,7 +139,7 @@ def _availability(view: View, source: Stack | Meter, span: Span) -> Availability
     if isinstance(source, Stack):
         off, valid, substituted, _ = stacks.time_by_state(view.db, source.id, due)
     else:
-        off, substituted, valid = 0, 0, meters.totals(view.db, meters.hours, [(source.id, due)])[0].observed_s
+        off, substituted, valid = 0, 0, meters.total(view.db, meters.METERED, source.id, due).observed_s
     return Availability(valid, substituted, max(0, due.seconds - off - valid - substituted), off)
 
 

@@ -42,7 +42,7 @@ def _map(view: View) -> Mapping[str, Any]:
 
 def _figures(view: View) -> Mapping[str, Any]:
     line, span = _period(view)
-    total, _ = potlines.totals(view.db, [(line.id, span)])[line.id, span.start]
+    total = potlines.totals(view.db, [(line.id, span)])[line.id]
     masses = [mass for mass in outlook.hourly_masses(view.db, [(line.id, span)]) if mass.category == "anode-effects"]
     figures: dict[str, float | None] = dict.fromkeys(("effects", "frequency", "minutes", "overvoltage"))
     if total.cell_s:

@@ -32,6 +32,10 @@ id = "logged"
 feed = "events"
 pfc_method = "overvoltage"
 {LINE}
+[[potline.change]]
+from = 2024-12-31T15:00:00
+overvoltage_cf4 = 1.1
+c2f6_ratio = 0.1
 [[stack]]
 id = "plain"
 covers = ["shop"]

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 from pytest import approx
 
+from services.store.watchful import WatchfulConnection
 from tests.works import SITE, START, after, reading
 
 
@@ -40,6 +41,31 @@ def test_a_late_reading_in_a_long_series_rewrites_only_its_own_hours(works):
     plant.send([series[100] | {"value": 999}])
     assert plant.query(written) == [(2,), (297,)]
     assert plant.kg("gas", "CO2") == approx(2990 * 1.926)
+
+
+def test_a_late_reading_sums_only_its_own_day_again_and_a_day_that_empties_leaves_its_month(works):
+    plant = works(meter("quantity"))
+    plant.send(reading("meter_reading", "gas", after(days=day), value=10 * day) for day in (1, 2, 3))
+    plant.send([reading("meter_reading", "gas", after(days=2, hours=5), value=7)])
+    assert plant.query("SELECT count(DISTINCT time) FROM day_sum GROUP BY xmin::text ORDER BY 1") == [(1,), (2,)]
+    assert plant.kg("gas", "CO2") == approx(67 * 1.926)
+    plant.send([reading("meter_reading", "gas", after(days=3), value=None, revision=1)])
+    assert plant.kg("gas", "CO2") == approx(37 * 1.926)
+
+
+def test_a_live_batch_of_many_meters_takes_no_more_statements_than_one_of_three(works, monkeypatch):
+    kinds = [meter(name="m{}"), meter("quantity", name="m{}"), meter("rate", "m3/h", "m{}") + "interval_s = 3600\n"]
+    plant = works("".join(kinds[number % 3].format(number) for number in range(60)))
+    statements, execute = [], WatchfulConnection.execute
+    monkeypatch.setattr(WatchfulConnection, "execute", lambda *a, **k: statements.append(a[1]) or execute(*a, **k))
+
+    def count(numbers):
+        statements.clear()
+        plant.send([each for number in numbers for each in hourly(100, 130, name=f"m{number}")], channel="file")
+        return sum("set_config('search_path'" not in text and "pg_" not in text for text in statements)
+
+    assert count(range(3)) == count(range(3, 60))
+    assert [plant.kg(f"m{number}", "CO2") for number in range(60)] == approx([1.926 * n for n in (30, 230, 230)] * 20)
 
 
 def test_a_rate_stands_for_its_interval_times_its_operating_fraction(works):

@@ -217,12 +217,12 @@ def test_tapped_metal_with_no_cell_time_gives_co2_and_a_gap_for_pfcs(works):
     assert "no cell time" in plant.gaps()["not-computed"]
 
 
-def test_site_coefficients_hold_from_their_date_and_are_divided_by_the_collection_efficiency(works):
-    change = (
-        "[[potline.change]]\nfrom = 2025-06-02\nslope_cf4 = 0.098\nc2f6_ratio = 0.05\ncollection_efficiency_pct = 98"
-    )
+@pytest.mark.parametrize(("start", "hours"), [("2025-06-02", 24), ("2025-06-01T13:00:00", 13)])
+def test_site_coefficients_hold_from_their_date_and_are_divided_by_the_collection_efficiency(works, start, hours):
+    change = f"[[potline.change]]\nfrom = {start}\nslope_cf4 = 0.098\nc2f6_ratio = 0.05\ncollection_efficiency_pct = 98"
     plant = works(EVENTS + change)
-    plant.send([*days(2), effect(START, 60), effect(after(days=1), 120), record("line", "2025-06", aluminium_t=400)])
+    plant.send([*days(2), effect(after(hours=hours), 120), record("line", "2025-06", aluminium_t=400)])
+    plant.send([effect(after(hours=hours - 1), 60)])
     # Four cell-days: 0.25 minutes a cell-day under the default, and 0.5 under the site's 0.098 / 98 %.
     assert plant.kg("line", "CF4") == approx((0.14 * 0.25 + 0.1 * 0.5) * 400)
     assert plant.kg("line", "C2F6") == approx((0.018 * 0.25 + 0.005 * 0.5) * 400)

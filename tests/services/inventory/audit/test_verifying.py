@@ -26,6 +26,7 @@ A_VALUE = {
     "meter_hour": "quantity = quantity * 1.000001",
     "fuel_hour": "quantity = 0",
     "emission_hour": "mass_kg = mass_kg * 1.000001",
+    "day_sum": "sums[1] = sums[1] * 1.000001",
     "emission_month": "mass_kg = mass_kg * 1.000001",
     "source_month": "activity = activity || '{\"aluminium_t\": 1}'",
 }
