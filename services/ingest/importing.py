@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import islice
 
 from services.errors import PotlineError, Unavailable
 from services.ingest import refusals
@@ -43,7 +44,7 @@ class Tally:
 Progress = Callable[[Tally], None]
 
 
-def _in_batches(
+def in_batches(
     messages: Iterable[Message], tally: Tally, submit: Callable[[list[Message]], Outcome], progress: Progress | None
 ) -> Tally:
     try:
@@ -62,26 +63,32 @@ def import_messages(
     ingest: Ingest, messages: Iterable[Message], name: str, author: str, progress: Progress | None = None
 ) -> Tally:
     origin = ingest.origin(FILE, name, author)
-    return _in_batches(messages, Tally(origin.id), lambda batch: ingest.submit(batch, origin), progress)
+    return in_batches(messages, Tally(origin.id), lambda batch: ingest.submit(batch, origin), progress)
+
+
+def foreseen(admission: Admission, messages: Iterable[Message]) -> Outcome:
+    """What would become of the messages, short of duplicates and conflicts, which take a database."""
+    outcome, now = Outcome(), datetime.now(UTC)
+    for message in messages:
+        try:
+            if message.fault:
+                raise Unusable(message.fault)
+            admission.check(decode(message.payload), now)
+        except Unusable as error:
+            outcome.rejections.append(refusals.unusable(message, str(error)))
+        else:
+            outcome.stored += 1
+    return outcome
 
 
 def rehearse(plant: Plant, messages: Iterable[Message], progress: Progress | None = None) -> Tally:
-    """What an import would make of the messages, short of duplicates and conflicts, which take a database."""
-    admission, now, tally = Admission(plant), datetime.now(UTC), Tally()
+    """An import that stores nothing, and shows its first usable readings."""
+    admission, tally = Admission(plant), Tally()
 
     def check(batch: list[Message]) -> Outcome:
-        outcome = Outcome()
-        for message in batch:
-            try:
-                if message.fault:
-                    raise Unusable(message.fault)
-                admission.check(decode(message.payload), now)
-            except Unusable as error:
-                outcome.rejections.append(refusals.unusable(message, str(error)))
-            else:
-                outcome.stored += 1
-                if len(tally.samples) < SHOWN_SAMPLES:
-                    tally.samples.append(f"{message.place}: {message.payload[:200].decode(errors='replace').strip()}")
-        return outcome
+        usable = (message for message in batch if foreseen(admission, [message]).stored)
+        for message in islice(usable, SHOWN_SAMPLES - len(tally.samples)):
+            tally.samples.append(f"{message.place}: {message.payload[:200].decode(errors='replace').strip()}")
+        return foreseen(admission, batch)
 
-    return _in_batches(messages, tally, check, progress)
+    return in_batches(messages, tally, check, progress)

@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from services.errors import PotlineError, Unavailable
-from services.ingest.importing import Progress, Tally, rehearse
+from services.ingest.importing import Progress, Tally, foreseen, in_batches
 from services.ingest.path import Outcome, batches
 from services.telemetry.ingest import QUEUED
 from services.web.readings import Receipt, Sink
 from services.worker.envelopes import Sender
+from streams.admission import Admission
 from streams.plant.model import Plant
 from streams.readings import Message
 
@@ -42,16 +42,10 @@ def queue_import(
     producer: Producer, plant: Plant, messages: Iterable[Message], name: str, author: str, progress: Progress
 ) -> Tally:
     """Each batch is also checked here, so that whoever imports hears of bad rows now, and not only from a list."""
-    tally = _Queued()
-    try:
-        for batch in batches(messages):
-            producer.send(batch, Sender(author, history=name))
-            foreseen = rehearse(plant, batch)
-            tally.add(Outcome(foreseen.stored, 0, foreseen.rejections))
-            tally.rejected += foreseen.rejected - len(foreseen.rejections)
-            progress(tally)
-    except Unavailable as error:
-        raise Unavailable(f"{error}. So far: {tally}. Importing the file again is harmless.") from None
-    except PotlineError as error:
-        tally.failure = str(error)
-    return tally
+    admission = Admission(plant)
+
+    def send(batch: list[Message]) -> Outcome:
+        producer.send(batch, Sender(author, history=name))
+        return foreseen(admission, batch)
+
+    return in_batches(messages, _Queued(), send, progress)
