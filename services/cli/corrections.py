@@ -96,11 +96,14 @@ def list_imports(plant: PlantOption = PLANT, data: DataOption = None, database: 
     from services.store import origins
 
     with opened_database(data, database) as store, store.snapshot() as db:
-        for each in origins.imports(db):
-            counts = f"{each.stored:,} stored, {each.duplicate:,} duplicate, {each.rejected:,} rejected"
-            gone = f"; withdrawn by {each.withdrawn_by}: {each.withdrawn_because}" if each.withdrawn_at else ""
-            when = f"{each.started_at:%Y-%m-%d %H:%M} UTC"
-            typer.echo(printable(f"{each.id}  {when}  {each.name}, by {each.author}: {counts}{gone}"))
+        found = origins.imports(db)
+    for each in found:
+        counts = f"{each.stored:,} stored, {each.duplicate:,} duplicate, {each.rejected:,} rejected"
+        gone = f"; withdrawn by {each.withdrawn_by}: {each.withdrawn_because}" if each.withdrawn_at else ""
+        when = f"{each.started_at:%Y-%m-%d %H:%M} UTC"
+        typer.echo(printable(f"{each.id}  {when}  {each.name}, by {each.author}: {counts}{gone}"))
+    if not found:
+        say("There is no import. Files that were sent through Kafka or `connect --url` are not listed.")
 
 
 @imports.command()

@@ -84,7 +84,7 @@ def backup(
         manifest = back_up(address, file)
     rows = sum(table.rows for table in manifest.tables.values())
     typer.echo(f"Wrote {file}: {rows:,} rows, {file.stat().st_size / 1e6:,.1f} MB.")
-    say(f"Keep a copy of {plant} with it: alerts, connectors and mappings are not in the database.")
+    say(f"Keep a copy of {plant} with it, and of the files that it names, such as factor tables and certificates.")
 
 
 @app.command()
@@ -121,4 +121,4 @@ def drop_voltages(plant: PlantOption = PLANT, data: DataOption = None, database:
     for line, horizon in horizons.items():
         typer.echo(f"{line}: voltages are kept from {horizon.astimezone(settings.calendar.zone):%Y-%m-%d %H:%M %Z}.")
     if not horizons:
-        typer.echo(f"No voltages are older than {days} days.")
+        typer.echo(f"There is nothing to drop. A line keeps {days} days of voltages, and its last minute before them.")

@@ -82,6 +82,26 @@ def test_a_dry_run_stores_nothing_and_a_withdrawal_is_on_the_record(run, tmp_pat
     assert json.loads(run("inventory", 2025, "--format", "json").stdout)["rows"] == []
 
 
+def test_an_empty_list_of_imports_says_so(run):
+    assert run("migrate").returncode == 0
+    done = run("imports", "list")
+    assert (done.returncode, done.stdout, "There is no import" in done.stderr) == (0, "", True)
+
+
+def test_a_backup_asks_for_the_files_that_the_plant_names(run):
+    assert run("migrate").returncode == 0
+    assert "factor tables" in run("backup", "today.backup").stderr
+
+
+def test_a_lone_old_minute_of_voltages_is_kept_and_not_called_recent(run, tmp_path):
+    line = '[[potline]]\nid = "line"\npots = 1\ntechnology = "CWPB"\ncoefficients = "ec-2004"\n'
+    line += "current_ka = 400\ncurrent_efficiency_pct = 94.5\ntarget_v = 4.2\n"
+    (tmp_path / "plant.toml").write_text(SITE + "keep_voltages_days = 7\n" + line)
+    (tmp_path / "scan.jsonl").write_text(json.dumps(reading("pot_scan", "line", after(hours=0), volts=[4.2])))
+    assert "1 stored" in run("import", "scan.jsonl").stdout
+    assert run("drop-voltages").stdout.startswith("There is nothing to drop")
+
+
 @pytest.mark.parametrize("year", [0, 1970, 20025])
 def test_a_year_that_cannot_have_an_inventory_is_refused(run, year):
     assert "give a year from 1990" in run("inventory", year).stderr
