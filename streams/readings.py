@@ -37,6 +37,8 @@ from streams.fields import (
 
 FIRST_YEAR = 1990
 MAX_READING_BYTES = 1 << 20
+UNREADABLE = "unreadable"
+"""The type in which `potline connect --url` wraps a Message that has a fault: `payload`, `place` and `reason`."""
 _EARLIEST, _LATEST = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (FIRST_YEAR, 9000))
 
 
@@ -250,8 +252,8 @@ def decode(payload: bytes) -> Reading:
 
 def _reason(problem: ErrorDetails) -> str:
     kind, place = problem["type"], problem["loc"]
-    if kind == "union_tag_invalid" and problem["input"].get("type") == "unreadable":
-        return f"its sender could not read it: {problem['input'].get('reason')!s:.1000}"  # as `potline connect` sends
+    if kind == "union_tag_invalid" and problem["input"].get("type") == UNREADABLE:
+        return f"its sender could not read it: {problem['input'].get('reason')!s:.1000}"
     if kind in ("union_tag_invalid", "union_tag_not_found"):
         return f"type = {problem['input'].get('type')!r:.60}: give one of {', '.join(MODELS)}"
     if kind == "json_invalid":

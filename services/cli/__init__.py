@@ -3,6 +3,7 @@
 import gc
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -34,6 +35,21 @@ app = typer.Typer(
 _DAILY = (simulation, plant, serving, worker, connect, importing, corrections, inventory, audit, analysis)
 for module in (*_DAILY, alerts, tokens, grafana, upkeep):
     app.add_typer(module.app)
+
+
+def _print_release(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"potline {version('potline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", help="Show the release and exit.", callback=_print_release)] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

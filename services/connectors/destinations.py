@@ -16,7 +16,7 @@ from services.connectors.base import log
 from services.connectors.spool import Sender
 from services.errors import PotlineError, Unavailable
 from services.worker import envelopes
-from streams.readings import Message
+from streams.readings import UNREADABLE, Message
 
 if TYPE_CHECKING:
     from services.ingest.path import Ingest
@@ -99,7 +99,7 @@ def _line(message: Message) -> bytes:
             return re.sub(rb"[\r\n]", b" ", message.payload).strip()
     except ValueError as error:
         fault = f"it is not JSON: {error}"
-    wrapper = {"type": "unreadable", "reason": fault or "it is not a JSON object", "place": message.place}
+    wrapper = {"type": UNREADABLE, "reason": fault or "it is not a JSON object", "place": message.place}
     return json.dumps(wrapper | {"payload": message.payload.decode(errors="backslashreplace")}).encode()
 
 

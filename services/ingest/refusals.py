@@ -10,7 +10,7 @@ from services.ingest.batch import Batch
 from services.store import rejected
 from services.store.rejected import Rejection
 from streams.calendar import Span
-from streams.readings import FIRST_YEAR, Key, Message, PotScan, Reading, Record, key_of
+from streams.readings import FIRST_YEAR, UNREADABLE, Key, Message, PotScan, Reading, Record, key_of
 
 
 def conflict(message: Message, reading: Reading) -> Rejection:
@@ -26,6 +26,8 @@ def unusable(message: Message, reason: str) -> Rejection:
     rejection = Rejection(message.payload, "unreadable" if message.fault else "unusable", reason, message.place)
     with suppress(ValueError, TypeError, LookupError, OverflowError, AttributeError):
         fields = from_json(message.payload, allow_inf_nan=True)
+        if fields.get("type") == UNREADABLE and not message.fault:
+            return unusable(Message(fields["payload"].encode(), f"{fields['place']} ({message.place})", reason), reason)
         source, kind, item = (
             fields.get(name) for name in ("source", "type", "period" if "period" in fields else "pot")
         )

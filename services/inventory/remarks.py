@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 
 from services.inventory.model import Remark
 from services.inventory.year import Year
@@ -73,7 +74,7 @@ def remarks(db: Connection, year: Year) -> list[Remark]:
         text = f"Its sub-meters show {excess:,.6g} {unit} more than it does: they count, and it adds nothing"
         found.append(Remark(source=name, months=[], code="sub-meters-exceed", text=text, gap=True))
     for sender, count in inventory.open_rejections(db, year.span).items():
-        text = f"{count:,} rejected or conflicting readings are not in these figures: see `potline rejected list`"
+        text = f"Rejected or conflicting readings ({count:,}) are not in these figures: see `potline rejected list`"
         found.append(Remark(source=sender, months=[], code="rejected", text=text, gap=True))
     return found
 
@@ -105,7 +106,7 @@ def _mixed_flows(db: Connection, year: Year, source: Source) -> Iterator[Note]:
 
 
 def _floored(percent: float) -> str:
-    return f"{percent:.2g}" if percent < 1 else f"{int(percent * 10) / 10:.1f}"
+    return f"{Decimal(f'{percent:.2g}'):f}" if percent < 1 else f"{int(percent * 10) / 10:.1f}"
 
 
 def _unmeasured(db: Connection, year: Year, source: Source) -> Iterator[Note]:

@@ -103,7 +103,7 @@ _NOTES = {
     "Its sub-meters show {#} {} more than it does: they count, and it adds nothing": (
         "Ses sous-compteurs indiquent {0} {1} de plus que lui : ils sont comptés, et il n’ajoute rien"
     ),
-    "{#} rejected or conflicting readings are not in these figures: see {}": (
+    "Rejected or conflicting readings ({#}) are not in these figures: see {}": (
         "Des lectures rejetées ou contradictoires ({0}) sont absentes de ces chiffres : voir {1}"
     ),
     "No data for {}: its emissions are unknown, and not in the total": (

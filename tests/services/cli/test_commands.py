@@ -4,6 +4,8 @@ import re
 import signal
 import subprocess
 import time
+import tomllib
+from pathlib import Path
 
 import httpx
 import pytest
@@ -80,6 +82,19 @@ def test_a_dry_run_stores_nothing_and_a_withdrawal_is_on_the_record(run, tmp_pat
     assert "2 readings" in run("imports", "withdraw", 1, "--reason", "Another meter's").stdout
     assert re.search("by night-shift.*withdrawn by .*Another meter's", run("imports", "list").stdout)
     assert json.loads(run("inventory", 2025, "--format", "json").stdout)["rows"] == []
+
+
+def test_the_release_is_that_of_the_project():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    assert potline("--version").stdout == f"potline {project['version']}\n"
+
+
+def test_a_sliver_of_a_year_is_given_without_an_exponent(run, tmp_path):
+    seconds = [reading("meter_reading", "gas", after(seconds=each), value=each) for each in (0, 10)]
+    (tmp_path / "gas.jsonl").write_text("\n".join(map(json.dumps, seconds)))
+    run("import", "gas.jsonl")
+    # 10 s of 31,536,000.
+    assert "Readings account for 0.000032 % of the year" in run("inventory", 2025, "--format", "json").stdout
 
 
 def test_an_empty_list_of_imports_says_so(run):

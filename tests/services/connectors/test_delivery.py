@@ -10,6 +10,7 @@ from services.connectors.delivery import Delivery
 from services.connectors.destinations import OverHttp, ToKafka
 from services.connectors.spool import Sender, open_spool
 from services.errors import PotlineError, Unavailable
+from services.ingest import corrections
 from services.store import access
 from services.web.app import create_app
 from services.web.server import address_of, listening
@@ -98,7 +99,7 @@ def test_a_wrong_token_loses_nothing_and_what_the_right_one_may_not_send_holds_u
             access.add(db, role, role, secret, "tester")
     (month,) = messages([record("line-1", "2025-03", aluminium_t=100)])
     pretty = Message(json.dumps(json.loads(deliveries(4)[0].payload), indent=2).encode())
-    faulty = deliveries(8)[0]._replace(fault="its quality is not known")
+    faulty = deliveries(8)[0]._replace(place="june.csv, line 9", fault="its quality is not known")
     spool.put(SENDER, [*deliveries(1), month, Message(b"[\n\xff"), pretty, faulty, *deliveries(2)])
     with serving(plant) as url:
         for wrong in (None, access.new_secret(), tokens["view"]):
@@ -107,8 +108,12 @@ def test_a_wrong_token_loses_nothing_and_what_the_right_one_may_not_send_holds_u
             assert not wrong or wrong not in str(refusal.value)
         assert Delivery(spool, OverHttp(url, tokens["send"])).deliver() == 6
     assert plant.query("SELECT sum(quantity) FROM meter_hour") == [(1 + 4 + 2,)]
-    kept = b" ".join(payload for (payload,) in plant.query("SELECT payload FROM rejected"))
-    assert all(reason in kept for reason in (b"its quality is not known", b"not JSON", b"could not be delivered"))
+    kept = " ".join(reason for (reason,) in plant.query("SELECT reason FROM rejected"))
+    assert all(reason in kept for reason in ("its quality is not known", "not JSON", "could not be delivered"))
+    # It is a gap of its own source and year, and trying it again does not make a reading of it.
+    ((*key, place),) = plant.query("SELECT source, time, payload, place FROM rejected WHERE reason LIKE '%quality%'")
+    assert (key, place.startswith("june.csv, line 9 (request")) == (["diesel", after(seconds=8), faulty.payload], True)
+    assert corrections.retry(plant.ingest, "tester").stored == 0
     assert [file.read_bytes() for file in spool.folder.glob("refused/*")] == [month.payload]
     assert not spool.oldest("readings")
 
