@@ -40,10 +40,11 @@ def _note_late_scans(batch: Batch) -> None:
     """Scans for a year that is over are put on record, so that a verification can tell them from altered ones."""
     calendar = batch.plant.calendar
     new_year = calendar.year(calendar.day_of(batch.now).year).start
+    late: list[tuple[str, Span]] = []
     for name, touched in batch.touched.items() if batch.origin else ():
         scanned = (*touched.get("pot_scan", ()), *touched.get(FOLLOWING_SCANS, ()))
-        if late := [whole_minutes(span) for span in scanned if span.start < new_year]:
-            audit_inputs.note_late_scans(batch.db, name, merged(late), batch.now)
+        late += ((name, run) for run in merged(whole_minutes(span) for span in scanned if span.start < new_year))
+    audit_inputs.note_late_scans(batch.db, late, batch.now)
 
 
 def catch_up(batch: Batch) -> None:

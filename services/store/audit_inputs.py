@@ -1,10 +1,11 @@
 """A year's inputs as they are fingerprinted, and the record of what came or went after a seal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
 from services.store.database import Connection
+from services.store.table import STRETCHES, Stretches, bounds
 from streams.calendar import Span
 
 _OWN = "source = %(source)s AND time >= %(lo)s AND time < %(hi)s"
@@ -68,14 +69,10 @@ def scan_minutes(db: Connection, source: str, span: Span) -> Iterator[tuple[date
     return iter(db.execute(query, _own(source, span), binary=True))
 
 
-def note_late_scans(db: Connection, source: str, spans: Sequence[Span], now: datetime) -> None:
-    db.execute(
-        """
-        INSERT INTO late_scans SELECT %s, *, %s FROM unnest(%s::timestamptz[], %s::timestamptz[])
-        ON CONFLICT DO NOTHING
-        """,
-        [source, now, [span.start for span in spans], [span.end for span in spans]],
-    )
+def note_late_scans(db: Connection, stretches: Stretches, now: datetime) -> None:
+    if stretches:
+        insert = f"INSERT INTO late_scans SELECT source, lo, hi, %(now)s FROM {STRETCHES} ON CONFLICT DO NOTHING"
+        db.execute(insert, {**bounds(stretches), "now": now})
 
 
 def late_scans(db: Connection, source: str, since: datetime) -> list[Span]:

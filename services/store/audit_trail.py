@@ -60,9 +60,6 @@ def origins(db: Connection, ids: Collection[int]) -> dict[int, Origin]:
 
 def effects_in(db: Connection, source: str, span: Span) -> list[Effect]:
     """Those that start in the span, and those found in voltages that run on into it."""
-    clauses = f"""
-        WHERE {_OWN} OR (source = %(source)s AND (time, pot) IN (
-            SELECT started, pot FROM effect_minute WHERE source = %(source)s AND time = %(lo)s
-        ) AND time < %(lo)s) ORDER BY time, pot
-    """
-    return potlines.effects.select(db, clauses, {"source": source, "lo": span.start, "hi": span.end})
+    running_on = "SELECT source, started, pot FROM effect_minute WHERE source = %s AND time = %s AND started < time"
+    earlier = potlines.stored_effects(db, db.execute(running_on, [source, span.start]).fetchall())
+    return [*sorted(earlier), *potlines.effects.within(db, [(source, span)])]

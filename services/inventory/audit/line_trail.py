@@ -8,7 +8,7 @@ from calculators import pfc
 from services.errors import PotlineError
 from services.inventory.audit import formulas
 from services.inventory.audit.explanation import Cell
-from services.inventory.audit.trail import Trail
+from services.inventory.audit.trail import Linked, Trail
 from services.store import audit_trail, potlines, readings, scans, sources
 from streams.calendar import FOREVER, INSTANT, Span, at, from_micros, micros, whole_minutes
 from streams.emissions import Emission
@@ -36,15 +36,12 @@ def _faraday(trail: Trail, cell_ka_s: float, aluminium_t: float, line: Potline) 
 
 
 def _effects(trail: Trail, effects: Sequence[Effect]) -> None:
-    def cells(e: Effect) -> list[Cell]:
+    def row(e: Effect) -> Linked:
         start, end = trail.clock(e.time), trail.clock(e.ended)
-        return [start, end, e.pot, e.duration_s, e.overvoltage_vs, e.peak_v, e.pot_status, e.counted]
+        link = None if trail.place.effect else trail.at_hour(e.time).but(pot=e.pot, effect=trail.local(e.time))
+        return [start, end, e.pot, e.duration_s, e.overvoltage_vs, e.peak_v, e.pot_status, e.counted], link
 
-    opens = not trail.place.effect
-    rows = (
-        (cells(e), trail.at_hour(e.time).but(pot=e.pot, effect=trail.local(e.time)) if opens else None) for e in effects
-    )
-    trail.linked_table("effects", "start end pot duration overvoltage peak status counted", rows)
+    trail.linked_table("effects", "start end pot duration overvoltage peak status counted", effects, row)
 
 
 def _pots(trail: Trail) -> None:

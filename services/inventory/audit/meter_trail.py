@@ -1,6 +1,6 @@
 """What is behind a meter's month and hour."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
 from math import fsum, isclose
@@ -57,14 +57,17 @@ def _equations(trail: Trail, meter: Meter, emissions: Sequence[Emission]) -> Non
         trail.work(formulas.of_meter(emission))
 
 
-def _quantities(trail: Trail, meter: Meter) -> Iterator[Linked]:
-    children = trail.year.plant.children(meter)
-    parts = [(meter, "metered"), *((child, "sub-meter") for child in children), *[(meter, "net")] * bool(children)]
-    for each, role in parts:
+def _quantities(trail: Trail, meter: Meter) -> None:
+    def row(part: tuple[Meter, str]) -> Linked:
+        each, role = part
         total = meters.total(trail.db, meters.NET if role == "net" else meters.METERED, each.id, trail.span)
         link = trail.place.but(source=each.id, category=None, method=None, memo=None) if each is not meter else None
         quantity = total.quantity if total.hours else None
-        yield (each.id, trail.words(role), quantity, each.amount_unit, total.observed_s), link
+        return (each.id, trail.words(role), quantity, each.amount_unit, total.observed_s), link
+
+    children = trail.year.plant.children(meter)
+    parts = [(meter, "metered"), *((child, "sub-meter") for child in children), *[(meter, "net")] * bool(children)]
+    trail.linked_table("quantities", "source role quantity unit observed", parts, row)
 
 
 def _step(trail: Trail, step: Step) -> list[Cell]:
@@ -78,16 +81,16 @@ def _steps(trail: Trail, meter: Meter) -> list[Step]:
 
 def month(trail: Trail, meter: Meter, emissions: Sequence[Emission]) -> None:
     _equations(trail, meter, emissions)
-    trail.linked_table("quantities", "source role quantity unit observed", _quantities(trail, meter))
-    faults = ((_step(trail, step), trail.at_hour(step.time)) for step in _steps(trail, meter) if step.kind != "rise")
-    trail.linked_table("faults", "start end type quantity", faults)
+    _quantities(trail, meter)
+    faults = (step for step in _steps(trail, meter) if step.kind != "rise")
+    trail.linked_table("faults", "start end type quantity", faults, lambda s: (_step(trail, s), trail.at_hour(s.time)))
     if meter.kind == "quantity":
         trail.readings(trail.span, "meter_reading")
 
 
 def hour(trail: Trail, meter: Meter, emissions: Sequence[Emission]) -> None:
     _equations(trail, meter, emissions)
-    trail.linked_table("quantities", "source role quantity unit observed", _quantities(trail, meter))
+    _quantities(trail, meter)
     span, rows = trail.span, []
     if meter.kind == "rate":
         span = Span(span.start - timedelta(seconds=meter.interval_s or 0) + INSTANT, span.end)

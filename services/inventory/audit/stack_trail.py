@@ -5,7 +5,7 @@ from statistics import fmean, stdev
 
 from services.inventory.audit import formulas
 from services.inventory.audit.formulas import Worked
-from services.inventory.audit.trail import Trail
+from services.inventory.audit.trail import Linked, Trail
 from services.store import stacks
 from streams.calendar import Span, at
 from streams.emissions import Emission
@@ -21,8 +21,10 @@ def _bearing(trail: Trail, stack: Stack) -> list[StackHour]:
 
 
 def _hours_table(trail: Trail, key: str, hours: Sequence[StackHour]) -> None:
-    rows = (((trail.clock(h.time), h.parameter, h.value, h.rule), trail.at_hour(h.time)) for h in hours)
-    trail.linked_table(key, "time parameter value rule", rows)
+    def row(hour: StackHour) -> Linked:
+        return (trail.clock(hour.time), hour.parameter, hour.value, hour.rule), trail.at_hour(hour.time)
+
+    trail.linked_table(key, "time parameter value rule", hours, row)
 
 
 def month(trail: Trail, stack: Stack, emissions: Sequence[Emission]) -> None:

@@ -1,8 +1,9 @@
 """An explanation as it is put together, and the tables of readings that every kind of source has."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TypeVar
 
 from services.inventory.audit.explanation import Cell, Place, Section
 from services.inventory.audit.formulas import Worked
@@ -18,6 +19,7 @@ from streams.emissions import SourceMonth
 
 PAGE = 100
 
+Item = TypeVar("Item")
 Linked = tuple[Sequence[Cell], Place | None]
 
 
@@ -68,10 +70,10 @@ class Trail:
     def work(self, equations: Iterable[Worked]) -> None:
         self.equations += (each.text(self.words) for each in equations)
 
-    def linked_table(self, key: str, columns: str, rows: Iterable[Linked]) -> None:
+    def linked_table(self, key: str, columns: str, items: Iterable[Item], row: Callable[[Item], Linked]) -> None:
         """`columns` holds the keys of their words. A table with no rows on this page is left out."""
-        every = list(rows)
-        if shown := every[self.page]:
+        every = list(items)
+        if shown := list(map(row, every[self.page])):
             self.sections.append(
                 Section(
                     key=key,
@@ -84,7 +86,7 @@ class Trail:
             )
 
     def table(self, key: str, columns: str, rows: Iterable[Sequence[Cell]]) -> None:
-        self.linked_table(key, columns, ((cells, None) for cells in rows))
+        self.linked_table(key, columns, rows, lambda cells: (cells, None))
 
     def senders(self, ids: Collection[int], origins: Mapping[int, Origin]) -> tuple[str, str]:
         """The origins and their authors."""

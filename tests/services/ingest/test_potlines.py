@@ -5,6 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from services.store.audit_trail import effects_in
+from streams.calendar import Span
 from tests.works import START, after, reading, record
 
 LINE = """
@@ -283,3 +285,11 @@ def test_scans_a_minute_apart_each_stand_for_their_minute(works):
     plant = works(LINE + "scan_s = 60")
     plant.send(reading("pot_scan", "line", after(minutes=n), volts=[v, 4.2]) for n, v in enumerate([4.2, 30, 30]))
     assert sums(plant)[:3] == (360, 1, 120)
+
+
+def test_an_hours_effects_include_one_that_runs_on_into_it(works):
+    plant = works(LINE)
+    plant.send(scans([30, 4.2, 30, 30, 30, 4.2, 30, 4.2], after(hours=1, seconds=-4)))
+    with plant.database.snapshot() as db:
+        effects = effects_in(db, "line", Span(after(hours=1), after(hours=2)))
+    assert [each.time for each in effects] == [after(hours=1, seconds=-2), after(hours=1, seconds=2)]
