@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 from streams.readings import Message, decode
@@ -58,6 +59,7 @@ async def faust_decoding(kafka: str, count: int) -> None:
 
 
 def quix(kafka: str, group: str):
+    warnings.simplefilter("ignore")  # of its own dependencies
     from quixstreams import Application
 
     app = Application(
