@@ -33,6 +33,8 @@ class Stopwatch:
 async def faust_decoding(kafka: str, count: int) -> None:
     import faust
 
+    from services.worker.consumer import FETCH_WAIT_MS
+
     app = faust.App(
         "faust-decoding",
         loop=asyncio.get_running_loop(),
@@ -54,7 +56,7 @@ async def faust_decoding(kafka: str, count: int) -> None:
 
     await app.start()
     # As in the worker. Otherwise the agent would spend up to half its time waiting on the idle partitions.
-    app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = 100
+    app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = FETCH_WAIT_MS
     await asyncio.Future()
 
 

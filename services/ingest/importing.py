@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import islice
 
 from services.errors import PotlineError, Unavailable
 from services.ingest import refusals
@@ -66,19 +65,19 @@ def import_messages(
     return in_batches(messages, Tally(origin.id), lambda batch: ingest.submit(batch, origin), progress)
 
 
-def foreseen(admission: Admission, messages: Iterable[Message]) -> Outcome:
-    """What would become of the messages, short of duplicates and conflicts, which take a database."""
-    outcome, now = Outcome(), datetime.now(UTC)
+def foreseen(admission: Admission, messages: Iterable[Message]) -> tuple[list[Message], list[Rejection]]:
+    """The usable messages and the rejections, short of duplicates and conflicts, which take a database."""
+    usable, rejections, now = [], [], datetime.now(UTC)
     for message in messages:
         try:
             if message.fault:
                 raise Unusable(message.fault)
             admission.check(decode(message.payload), now)
         except Unusable as error:
-            outcome.rejections.append(refusals.unusable(message, str(error)))
+            rejections.append(refusals.unusable(message, str(error)))
         else:
-            outcome.stored += 1
-    return outcome
+            usable.append(message)
+    return usable, rejections
 
 
 def rehearse(plant: Plant, messages: Iterable[Message], progress: Progress | None = None) -> Tally:
@@ -86,9 +85,9 @@ def rehearse(plant: Plant, messages: Iterable[Message], progress: Progress | Non
     admission, tally = Admission(plant), Tally()
 
     def check(batch: list[Message]) -> Outcome:
-        usable = (message for message in batch if foreseen(admission, [message]).stored)
-        for message in islice(usable, SHOWN_SAMPLES - len(tally.samples)):
+        usable, rejections = foreseen(admission, batch)
+        for message in usable[: SHOWN_SAMPLES - len(tally.samples)]:
             tally.samples.append(f"{message.place}: {message.payload[:200].decode(errors='replace').strip()}")
-        return foreseen(admission, batch)
+        return Outcome(len(usable), 0, rejections)
 
     return in_batches(messages, tally, check, progress)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from itertools import product
 
 from services.ingest.batch import FOLLOWING_SCANS, Batch
 from services.ingest.voltages import reach, update_minutes
@@ -134,8 +135,7 @@ def _totals(
     stale_days = [
         (line.id, part)
         for line, spans in stale_hours.items()
-        for period, _ in line.site_periods(calendar)
-        for day in calendar.days(spans)
+        for (period, _), day in product(line.site_periods(calendar), calendar.days(spans))
         if (part := day.within(period))
     ]
     sums = zip(parts, days.summed(batch.db, [potlines.ACTIVITY], stale_days, parts), strict=True)

@@ -85,8 +85,8 @@ def each_in_force(
     return [[reading(source, *row) for row in rows] for (source, _), rows in zip(stretches, found, strict=True)]
 
 
-def in_force(db: Connection, model: type[Kind], stretches: Stretches, limit: int | None = None) -> list[Kind]:
-    return [reading for own in each_in_force(db, model, stretches, limit) for reading in own]
+def in_force(db: Connection, model: type[Kind], stretches: Stretches) -> list[Kind]:
+    return [reading for own in each_in_force(db, model, stretches) for reading in own]
 
 
 def neighbours(

@@ -23,7 +23,7 @@ from streams.topics import INPUTS
 
 GROUP = "potline"
 GATHER_S, GATHER_MESSAGES = 0.1, 5000
-"""Batches start at most this often. They are small when messages trickle in, and large when they have piled up."""
+"""What has come by then joins the backlog. A batch is small when messages trickle in and large when they pile up."""
 DRAIN_S = 15
 
 log = logging.getLogger(__name__)

@@ -46,6 +46,7 @@ def queue_import(
 
     def send(batch: list[Message]) -> Outcome:
         producer.send(batch, Sender(author, history=name))
-        return foreseen(admission, batch)
+        usable, rejections = foreseen(admission, batch)
+        return Outcome(len(usable), 0, rejections)
 
     return in_batches(messages, _Queued(), send, progress)

@@ -86,8 +86,9 @@ def tabulated(scans: Sequence[PotScan], pots: Sequence[str], columns: Sequence[s
     if len(listed) == len(scans) and columns == pots:
         _fill(cells[:, 1:], list(listed.values()))
     else:
-        _fill(millivolts := np.empty((len(listed), len(pots)), np.int32), list(listed.values()))
-        cells[np.ix_(list(listed), [column_of()[pot] for pot in pots])] = millivolts
+        if listed:
+            _fill(millivolts := np.empty((len(listed), len(pots)), np.int32), list(listed.values()))
+            cells[np.ix_(list(listed), [column_of()[pot] for pot in pots])] = millivolts
         for row, scan in enumerate(scans):
             if isinstance(scan.volts, dict):
                 cells[row, [column_of()[pot] for pot in scan.volts]] = _thousandths(list(scan.volts.values()))
